@@ -1,0 +1,29 @@
+"""The package's exceptions."""
+
+from typing import Any
+
+
+class MeshError(ValueError):
+    """A mesh, or a mesh file, that cannot be used. The message names the place and the cause."""
+
+
+class ConvergenceError(RuntimeError):
+    """A solve that could not reach its full load.
+
+    Attributes:
+        solution: The last converged state.
+        load_fraction: The share of the load that this state carries, in ``[0, 1)``.
+    """
+
+    def __init__(self, message: str, solution: Any = None, load_fraction: float = 0.0) -> None:
+        super().__init__(message)
+        self.solution = solution
+        self.load_fraction = load_fraction
+
+
+class CellError(MeshError):
+    """A fault in one cell, so that a file's reader can add the line that lists it."""
+
+    def __init__(self, message: str, cell: int = 0) -> None:
+        super().__init__(message)
+        self.cell = int(cell)

@@ -1,0 +1,1 @@
+"""Elements, projections, mapping and basis: all that a linear problem needs."""

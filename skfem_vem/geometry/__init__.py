@@ -1,0 +1,1 @@
+"""Polygons as arrays: area, centroid, enclosing ellipse, triangulation, point location."""

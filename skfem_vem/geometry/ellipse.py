@@ -1,0 +1,56 @@
+"""The ellipse of least area around a set of points."""
+
+import numpy as np
+
+from .._types import Array
+from .polygons import Polygons
+
+_GAP = 1e-13
+_MAX_ITERATIONS = 60
+
+
+def aspect_ratios(p: Array, cells: Polygons) -> Array:
+    """Major over minor radius of each cell's least-area enclosing ellipse."""
+    ratios = np.empty(len(cells))
+    for group, half_edges in cells.groups():
+        points = p.T[cells.vertices[half_edges]]
+        points = points - points.mean(axis=1, keepdims=True)
+        # The ellipse follows affine maps, so solve for points with unit covariance.
+        round_points = np.linalg.qr(points)[0] * np.sqrt(points.shape[1])
+        weights = _support_weights(round_points)[..., None]
+        centred = points - (weights * points).sum(axis=1, keepdims=True)
+        radii = np.linalg.svd(np.sqrt(weights) * centred, compute_uv=False)
+        ratios[group] = radii[:, 0] / radii[:, 1]
+    return ratios
+
+
+def _support_weights(points: Array) -> Array:
+    """Weights of the points ``(m, n, 2)`` whose covariance has the ellipse's shape.
+
+    They maximize ``log det Σ w q qᵀ - 3 Σ w`` over ``w ≥ 0``, with ``q = (x, y, 1)``: the
+    dual of the least-area problem. A primal-dual interior-point method finds them.
+    """
+    m, n, _ = points.shape
+    lifted = np.concatenate([points, np.ones((m, n, 1))], axis=2)
+    weights, slacks = np.full((m, n), 1 / n), np.ones((m, n))
+    # Equal weights are optimal for triangles and parallelograms.
+    active = np.flatnonzero((points**2).sum(axis=2).max(axis=1) > 2 + _GAP)
+    centring = np.full((m, 1), 0.1)
+    for _ in range(_MAX_ITERATIONS):
+        if not len(active):
+            break
+        q, w, s = lifted[active], weights[active], slacks[active]
+        kernel = q @ np.linalg.inv(q.mT @ (w[..., None] * q)) @ q.mT
+        excess = np.einsum("mii->mi", kernel) - 3
+        gap = (w * s).mean(axis=1, keepdims=True)
+        target = centring[active] * gap
+        hessian = kernel**2
+        np.einsum("mii->mi", hessian)[:] += s / w + _GAP
+        dw = np.linalg.solve(hessian, (excess + target / w)[..., None])[..., 0]
+        ds = (target - s * dw) / w - s
+        shrink = np.maximum(-dw / w, -ds / s).max(axis=1, keepdims=True)
+        step = 1 / np.maximum(1, shrink / 0.99)
+        weights[active], slacks[active] = w + step * dw, s + step * ds
+        centring[active] = np.clip(1 - step, 0.02, 0.5)
+        active = active[(gap[:, 0] > _GAP) | (excess.max(axis=1) > 1e3 * _GAP)]
+    return weights / weights.sum(axis=1, keepdims=True)

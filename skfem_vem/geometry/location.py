@@ -1,0 +1,98 @@
+"""Which cell or segment a point lies in."""
+
+from collections.abc import Callable
+from functools import cached_property
+
+import numpy as np
+import shapely
+
+from .._types import Array
+from .polygons import cross, format_point
+
+_FEW_POINTS = 8
+_CHUNK = 100_000
+
+
+def round_off(p: Array) -> float:
+    """The distance that the coordinates ``p`` cannot resolve."""
+    return float(8 * np.finfo(float).eps * np.abs(p).max())
+
+
+def as_points(points: object) -> Array:
+    """One point or many as a finite ``(2, n)`` array."""
+    array = np.asarray(points, dtype=float)
+    if array.ndim not in (1, 2) or array.shape[0] != 2:
+        raise ValueError(
+            f"Points must have shape (2,) or (2, n), not {array.shape}. "
+            "Transpose an array that has a point in each row."
+        )
+    if not np.isfinite(array).all():
+        raise ValueError("A point has a NaN or infinite coordinate. Pass finite points.")
+    return array.reshape(2, -1)
+
+
+class Locator:
+    """Finds, among shapes with known bounding boxes, the one that holds each point.
+
+    Args:
+        corners: ``(2, k, shapes)``, points whose bounding box holds each shape.
+        bulge: How far a curved shape may leave that box, as a share of its size.
+    """
+
+    def __init__(self, corners: Array, bulge: float = 0.0) -> None:
+        low, high = corners.min(axis=1), corners.max(axis=1)
+        self.bounds = low.min(axis=1), high.max(axis=1)
+        # Mesh files carry about seven digits, so a boundary point may miss by that much.
+        size = (high - low).max(axis=0)
+        self.tolerance = np.minimum(1e-7 * np.ptp(self.bounds, axis=0).max(), 1e-3 * size)
+        self.tolerance += round_off(corners)
+        margin = self.tolerance + bulge * size
+        self.low, self.high = low - margin, high + margin
+
+    @cached_property
+    def _tree(self) -> shapely.STRtree:
+        return shapely.STRtree(shapely.box(*self.low, *self.high))
+
+    def _candidates(self, points: Array) -> tuple[Array, ...]:
+        if points.shape[1] > _FEW_POINTS:
+            return tuple(self._tree.query(shapely.points(points.T)))
+        inside = (self.low[:, None] <= points[..., None]) & (points[..., None] <= self.high[:, None])
+        return np.nonzero(inside.all(axis=0))
+
+    def find(self, points: Array, depth: Callable[[Array, Array], Array]) -> Array:
+        """The shape that each point is deepest in, by ``depth(points, shapes)``, a distance."""
+        found = np.full(points.shape[1], -1)
+        for start in range(0, len(found), _CHUNK):
+            point, shape = self._candidates(points[:, start : start + _CHUNK])
+            depths = depth(points[:, start + point], shape)
+            order = np.argsort(depths)
+            order = order[depths[order] >= -self.tolerance[shape[order]]]
+            found[start + point[order]] = shape[order]  # the last one written is the deepest
+        if (found < 0).any():
+            low, high = map(format_point, self.bounds)
+            raise ValueError(
+                f"The point {format_point(points[:, found.argmin()])} is outside the mesh, which "
+                f"spans {low} to {high}. Give points of the undeformed body."
+            )
+        return found
+
+
+def triangle_depths(corners: Array, points: Array) -> Array:
+    """The least signed distance to the sides of counter-clockwise triangles ``(2, 3, ...)``."""
+    sides = np.roll(corners, -1, axis=1) - corners
+    return (cross(sides, points[:, None] - corners) / np.hypot(*sides)).min(axis=0)
+
+
+def points_on_segments(
+    points: Array, tails: Array, heads: Array, tolerance: Array
+) -> tuple[Array, Array, Array]:
+    """Every (point, segment) within the segment's ``tolerance``, and the distance along it."""
+    low, high = np.minimum(tails, heads) - tolerance, np.maximum(tails, heads) + tolerance
+    tree = shapely.STRtree(shapely.points(points.T))
+    segment, point = tree.query(shapely.box(*low, *high))
+    along, offset = (heads - tails)[:, segment], points[:, point] - tails[:, segment]
+    length = np.hypot(*along)
+    distance = (along * offset).sum(axis=0) / length
+    beyond = np.maximum(-distance, distance - length)
+    on = np.maximum(np.abs(cross(along, offset)) / length, beyond) <= tolerance[segment]
+    return point[on], segment[on], distance[on]

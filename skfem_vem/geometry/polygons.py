@@ -1,0 +1,186 @@
+"""Ragged connectivity, and the measures of the polygons that it describes."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator, Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from .._types import Array
+
+
+def cross(a: Array, b: Array) -> Array:
+    """The scalar cross product of plane vectors ``(2, ...)``."""
+    return a[0] * b[1] - a[1] * b[0]
+
+
+def ranges(starts: Array, counts: Array) -> Array:
+    """``arange(start, start + count)`` for every pair, concatenated."""
+    ends = np.cumsum(counts)
+    return np.arange(ends[-1] if len(ends) else 0) + np.repeat(starts - ends + counts, counts)
+
+
+def format_point(point: Array) -> str:
+    return "(" + ", ".join(f"{value + 0.0:.8g}" for value in point) + ")"
+
+
+class Polygons(Sequence[Array]):
+    """A sequence of vertex-index arrays, stored end to end.
+
+    Position ``k`` of ``vertices`` also names a *half-edge*: the one that leaves that vertex
+    for ``heads[k]``, with cell ``owners[k]`` on its left.
+    """
+
+    def __init__(self, vertices: Array, counts: Array) -> None:
+        self.vertices = np.asarray(vertices, dtype=np.int64)
+        self.counts = np.asarray(counts, dtype=np.int64)
+        self.offsets = np.concatenate([[0], np.cumsum(self.counts)])
+
+    @classmethod
+    def of(cls, cells: Iterable[Any]) -> Polygons:
+        """From a matrix with a cell in each row, or from any iterable of index lists."""
+        if isinstance(cells, Polygons):
+            return cells
+        if isinstance(cells, np.ndarray) and cells.ndim == 2 and cells.dtype != object:
+            flat, counts = cells.ravel(), np.full(len(cells), cells.shape[1])
+        else:
+            rows = list(cells)
+            flat = np.array([index for row in rows for index in row])
+            counts = np.array([len(row) for row in rows])
+        if flat.ndim != 1 or flat.dtype.kind not in "iuf":
+            raise ValueError("vertex indices must be whole numbers")
+        if flat.dtype.kind == "f" and not np.all((flat == np.round(flat)) & (abs(flat) < 2**53)):
+            raise ValueError("vertex indices must be whole numbers")
+        return cls(flat, counts)
+
+    @classmethod
+    def concatenate(cls, parts: Sequence[Polygons]) -> Polygons:
+        return cls(
+            np.concatenate([part.vertices for part in parts] or [[]]),
+            np.concatenate([part.counts for part in parts] or [[]]),
+        )
+
+    def __len__(self) -> int:
+        return len(self.counts)
+
+    def __getitem__(self, index: Any) -> Any:
+        if not isinstance(index, int | np.integer):
+            chosen = np.arange(len(self))[index]
+            return Polygons(self.vertices[self.half_edges(chosen)], self.counts[chosen])
+        cell = range(len(self))[index]
+        return self.vertices[self.offsets[cell] : self.offsets[cell + 1]].copy()
+
+    def __repr__(self) -> str:
+        return f"<{len(self)} polygons>"
+
+    def half_edges(self, cells: Array) -> Array:
+        return ranges(self.offsets[cells], self.counts[cells])
+
+    @cached_property
+    def owners(self) -> Array:
+        return np.repeat(np.arange(len(self), dtype=np.int32), self.counts)
+
+    @property
+    def following(self) -> Array:
+        """The next half-edge around the same cell."""
+        following = np.arange(1, len(self.vertices) + 1)
+        following[self.offsets[1:] - 1] = self.offsets[:-1]
+        return following
+
+    @cached_property
+    def heads(self) -> Array:
+        return self.vertices[self.following]
+
+    def groups(self) -> Iterator[tuple[Array, Array]]:
+        """For each vertex count ``n``: the cells ``(m,)`` and their half-edges ``(m, n)``."""
+        for count in np.flatnonzero(np.bincount(self.counts)):
+            cells = np.flatnonzero(self.counts == count)
+            yield cells, self.offsets[cells, None] + np.arange(count)
+
+    def renumbered(self, new_index: Array) -> Polygons:
+        return Polygons(new_index[self.vertices], self.counts)
+
+    def keeping(self, kept: Array) -> Polygons:
+        """Without the vertices at the positions where ``kept`` is false."""
+        return Polygons(self.vertices[kept], np.bincount(self.owners[kept], minlength=len(self)))
+
+    def inserting(self, half_edges: Array, vertices: Array) -> tuple[Polygons, Array]:
+        """With ``vertices`` put, in the order given, on ``half_edges``.
+
+        Also returns, for each new half-edge, the old one that it is part of.
+        """
+        origin = np.concatenate([np.arange(len(self.vertices)), half_edges])
+        order = np.argsort(origin, kind="stable")
+        counts = np.bincount(self.owners[origin], minlength=len(self))
+        return Polygons(np.concatenate([self.vertices, vertices])[order], counts), origin[order]
+
+    def reversed_where(self, flipped: Array) -> Polygons:
+        """With the marked cells run the other way round from the same first vertex."""
+        start, count = self.offsets[self.owners], self.counts[self.owners]
+        position = np.arange(len(self.vertices))
+        source = np.where(flipped[self.owners], start + (start - position) % count, position)
+        return Polygons(self.vertices[source], self.counts)
+
+    def padded(self, values: Array) -> Array:
+        """Half-edge values as ``(largest count, cells)``; short cells repeat their first."""
+        table = np.tile(values[self.offsets[:-1]].astype(np.int32), (self.counts.max(), 1))
+        table[np.arange(len(values)) - self.offsets[self.owners], self.owners] = values
+        return table
+
+    def edge_keys(self) -> Array:
+        """One integer for each half-edge, the same for the two halves of an edge."""
+        return edge_keys(self.vertices, self.heads)
+
+    @cached_property
+    def twins(self) -> Array:
+        """The other half of each half-edge, or -1 on the boundary."""
+        keys = self.edge_keys()
+        order = np.argsort(keys, kind="stable")
+        paired = np.flatnonzero(np.diff(keys[order]) == 0)
+        twins = np.full(len(keys), -1)
+        twins[order[paired]], twins[order[paired + 1]] = order[paired + 1], order[paired]
+        return twins
+
+    def sum(self, values: Array) -> Array:
+        """Half-edge values, on the last axis, summed over each cell."""
+        return np.add.reduceat(values, self.offsets[:-1], axis=-1)
+
+    def _relative_edges(self, p: Array) -> tuple[Array, Array]:
+        # Relative to the cell, so that a mesh far from the origin loses no digits.
+        first = p[:, np.repeat(self.vertices[self.offsets[:-1]], self.counts)]
+        return p[:, self.vertices] - first, p[:, self.heads] - first
+
+    def areas(self, p: Array) -> Array:
+        """Signed areas, positive for counter-clockwise cells."""
+        return self.sum(cross(*self._relative_edges(p))) / 2
+
+    def centroids(self, p: Array) -> Array:
+        tail, head = self._relative_edges(p)
+        weight = cross(tail, head)
+        shift = self.sum((tail + head) * weight) / (3 * self.sum(weight))
+        return p[:, self.vertices[self.offsets[:-1]]] + shift
+
+    def edge_lengths(self, p: Array) -> Array:
+        return np.hypot(*(p[:, self.heads] - p[:, self.vertices]))
+
+    def diameters(self, p: Array) -> Array:
+        diameters = np.zeros(len(self))
+        for cells, half_edges in self.groups():
+            corners = p[:, self.vertices[half_edges]]
+            for shift in range(1, half_edges.shape[1] // 2 + 1):
+                chords = np.hypot(*(corners - np.roll(corners, shift, axis=2)))
+                diameters[cells] = np.maximum(diameters[cells], chords.max(axis=1))
+        return diameters
+
+    def turns(self, p: Array) -> Array:
+        """The angle turned at the head of each half-edge; negative at a reflex corner."""
+        along = p[:, self.heads] - p[:, self.vertices]
+        onward = along[:, self.following]
+        return np.arctan2(cross(along, onward), (along * onward).sum(axis=0))
+
+
+def edge_keys(tails: Array, heads: Array) -> Array:
+    """Integers that sort edges by their lower vertex, then by their higher one."""
+    return np.minimum(tails, heads).astype(np.int64) << 32 | np.maximum(tails, heads)

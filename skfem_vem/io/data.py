@@ -1,0 +1,93 @@
+"""A mesh as plain arrays: what readers give, writers take and mesh operations edit."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from .._errors import MeshError
+from .._types import Array
+from ..geometry.polygons import Polygons, edge_keys, ranges
+
+MAX_CELL_VERTICES = 1_000
+MAX_CELLS = 20_000_000
+MAX_VERTICES = 100_000_000
+
+
+def check_count(count: int, what: str, limit: int = MAX_CELLS) -> None:
+    if not 0 <= count <= limit:
+        raise MeshError(f"{count:,} {what} is outside the supported range of 0 to {limit:,}.")
+
+
+@dataclass
+class MeshData:
+    """Vertices, cells and named sets.
+
+    Attributes:
+        p: Coordinates ``(2, n)``; a reader may give ``(3, n)``.
+        boundaries: Edges ``(2, k)`` by their two vertices, which survive any edit of the cells.
+        oriented: The boundaries whose edges are directed, with the chosen cell on their left.
+        node_sets: Named vertices, to become boundaries once the cells are known to be valid.
+        index_bases: What the first vertex may be called, the likelier first.
+        cell_lines: The line of the file that lists each cell.
+        exact: This package wrote the file, so there is nothing to mend.
+        repairs: What has been mended so far.
+    """
+
+    p: Array
+    cells: Polygons
+    boundaries: dict[str, Array] = field(default_factory=dict)
+    subdomains: dict[str, Array] = field(default_factory=dict)
+    oriented: frozenset[str] = frozenset()
+    node_sets: dict[str, Array] = field(default_factory=dict)
+    index_bases: tuple[int, ...] = (0,)
+    cell_lines: list[int] | None = None
+    exact: bool = False
+    repairs: tuple[str, ...] = ()
+
+    def noting(self, repair: str) -> MeshData:
+        return replace(self, repairs=(*self.repairs, repair))
+
+    def renumbered(self, new_index: Array, p: Array) -> MeshData:
+        """With vertex ``i`` called ``new_index[i]``; named edges that shrink to a point go."""
+        edges = {name: new_index[pairs] for name, pairs in self.boundaries.items()}
+        return replace(
+            self,
+            p=p,
+            cells=self.cells.renumbered(new_index),
+            boundaries={name: pairs[:, pairs[0] != pairs[1]] for name, pairs in edges.items()},
+        )
+
+    def with_vertices_on_edges(self, edges: Array, vertices: Array) -> MeshData:
+        """With each of the ``vertices`` put on its edge ``(2, k)``, in cells and boundaries."""
+        keys = edge_keys(*edges)
+        distance = np.hypot(*(self.p[:, vertices] - self.p[:, edges.min(axis=0)]))
+        order = np.lexsort([distance, keys])
+        keys, vertices = keys[order], vertices[order]
+
+        def split(chains: Polygons, wanted: Array) -> tuple[Polygons, Array]:
+            first = np.searchsorted(keys, chains.edge_keys())
+            counts = (np.searchsorted(keys, chains.edge_keys(), side="right") - first) * wanted
+            half_edges = np.repeat(np.arange(len(counts)), counts)
+            rows = ranges(first, counts)
+            descending = (chains.vertices > chains.heads)[half_edges]
+            rows = np.where(descending, (2 * first + counts - 1)[half_edges] - rows, rows)
+            return chains.inserting(half_edges, vertices[rows])
+
+        boundaries = {}
+        for name, pairs in self.boundaries.items():
+            # An edge is a two-sided polygon, of which only the way out is split and kept.
+            outward = np.tile([True, False], pairs.shape[1])
+            chains, origin = split(Polygons.of(pairs.T), outward)
+            boundaries[name] = np.array([chains.vertices, chains.heads])[:, outward[origin]]
+        cells, _ = split(self.cells, np.array(True))
+        return replace(self, cells=cells, boundaries=boundaries)
+
+    def with_cells(self, cells: Polygons, parents: Array) -> MeshData:
+        """With new cells, each in the subdomains of its parent."""
+        subdomains = {
+            name: np.flatnonzero(np.isin(parents, members))
+            for name, members in self.subdomains.items()
+        }
+        return replace(self, cells=cells, subdomains=subdomains)

@@ -1,0 +1,85 @@
+"""Writing VTU files and series of them. meshio would regroup the cells by vertex count."""
+
+import base64
+import re
+import zlib
+from typing import Any
+from xml.etree.ElementTree import Element, SubElement, indent, tostring
+
+import numpy as np
+
+from .._types import Array
+from . import record
+from .data import MeshData
+from .memory import in_space
+
+_TRIANGLE, _POLYGON = 5, 7
+_NOT_XML = re.compile("[\x00-\x1f\ud800-\udfff\ufffe\uffff]")
+
+
+def encode(data: MeshData, point_data: dict[str, Any], cell_data: dict[str, Any]) -> bytes:
+    root = Element(
+        "VTKFile",
+        type="UnstructuredGrid",
+        version="1.0",
+        byte_order="LittleEndian",
+        header_type="UInt64",
+        compressor="vtkZLibDataCompressor",
+    )
+    grid, cells = SubElement(root, "UnstructuredGrid"), data.cells
+    names = np.frombuffer(record.encode(data).encode(), dtype=np.uint8)
+    _add(SubElement(grid, "FieldData"), record.KEY, names).set("NumberOfTuples", str(len(names)))
+    piece = SubElement(grid, "Piece", NumberOfPoints=str(data.p.shape[1]), NumberOfCells=str(len(cells)))
+    _add(SubElement(piece, "Points"), "Points", in_space(data.p))
+    topology = SubElement(piece, "Cells")
+    _add(topology, "connectivity", cells.vertices)
+    _add(topology, "offsets", cells.offsets[1:])
+    _add(topology, "types", np.where(cells.counts == 3, _TRIANGLE, _POLYGON).astype(np.uint8))
+    for tag, fields, count in [
+        ("PointData", point_data, data.p.shape[1]),
+        ("CellData", cell_data, len(cells)),
+    ]:
+        section = SubElement(piece, tag)
+        for name, values in fields.items():
+            _add(section, name, _field(name, values, count))
+    return _document(root)
+
+
+def encode_series(files: dict[str, float]) -> bytes:
+    """A ParaView collection of the named files at their times."""
+    root = Element("VTKFile", type="Collection", version="0.1")
+    collection = SubElement(root, "Collection")
+    for name, time in files.items():
+        SubElement(collection, "DataSet", timestep=repr(float(time)), file=name)
+    return _document(root)
+
+
+def _field(name: str, values: Any, count: int) -> Array:
+    if not isinstance(name, str) or not name or _NOT_XML.search(name):
+        raise ValueError(f"XML cannot hold the field name {name!r}. Use printable text.")
+    array = np.asarray(values)
+    if array.shape[:2] == (1, count):  # scikit-fem and meshio wrap cell values in a list
+        array = array[0]
+    if array.shape[:1] != (count,) or array.dtype.kind not in "biuf":
+        raise ValueError(
+            f"The field {name!r} is {array.dtype} of shape {array.shape}. "
+            f"It needs real numbers in {count} rows."
+        )
+    return array.astype(float if array.dtype.kind == "f" else np.int64)
+
+
+def _add(parent: Element, name: str, array: Array) -> Element:
+    kind = {"f": "Float", "i": "Int", "u": "UInt"}[array.dtype.kind]
+    node = SubElement(parent, "DataArray", type=f"{kind}{8 * array.itemsize}", Name=name, format="binary")
+    if array.ndim > 1:
+        node.set("NumberOfComponents", str(array[0].size))
+    raw = array.astype(array.dtype.newbyteorder("<")).tobytes()
+    packed = zlib.compress(raw, 1)
+    header = np.array([1, len(raw), len(raw), len(packed)], dtype="<u8").tobytes()
+    node.text = (base64.b64encode(header) + base64.b64encode(packed)).decode()
+    return node
+
+
+def _document(root: Element) -> bytes:
+    indent(root)
+    return tostring(root, encoding="utf-8", xml_declaration=True) + b"\n"

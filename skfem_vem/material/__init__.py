@@ -1,0 +1,1 @@
+"""Strain energies and their derivatives. Knows no mesh."""

@@ -1,0 +1,1 @@
+"""The polygon mesh, its checks, generators and refinement."""

@@ -1,0 +1,127 @@
+"""What makes a mesh unusable, with errors that name the cell and the cause."""
+
+import numpy as np
+import shapely
+
+from .._errors import CellError, MeshError
+from .._types import Array
+from ..geometry.crossings import meeting_point, self_crossings, winding_numbers
+from ..geometry.location import round_off
+from ..geometry.polygons import Polygons, cross, format_point
+from ..io.data import MAX_CELL_VERTICES, MAX_VERTICES, check_count
+
+# A vertex this close to an edge, as a share of the edge's length, lies on it.
+ON_EDGE = 1e-5
+# scikit-fem's connectivity table has a column for each cell, as tall as the largest.
+_MAX_TABLE = 1_000_000_000
+
+
+def check_arrays(p: Array, cells: Polygons, base: int = 0) -> None:
+    """Shapes, sizes, finite coordinates, and indices counted from ``base``."""
+    if p.ndim != 2 or p.shape[0] != 2:
+        raise MeshError(
+            f"the vertices have shape {p.shape}, not (2, n). "
+            "Transpose an array that has a vertex in each row."
+        )
+    if not len(cells):
+        raise MeshError("there are no cells. A mesh needs at least one polygon.")
+    check_count(len(cells), "cells")
+    check_count(p.shape[1], "vertices", MAX_VERTICES)
+    usable = (np.abs(p) < 1e60).all(axis=0)
+    if not usable.all():
+        vertex = usable.argmin()
+        raise MeshError(
+            f"vertex {vertex + base} is at {format_point(p[:, vertex])}. "
+            "Coordinates must be finite numbers below 1e60, not NaN."
+        )
+    misfit = (cells.counts < 3) | (cells.counts > MAX_CELL_VERTICES)
+    if misfit.any():
+        cell = int(misfit.argmax())
+        raise CellError(
+            f"cell {cell} has {cells.counts[cell]} vertices. A cell needs 3 to have an area, "
+            f"and the limit is {MAX_CELL_VERTICES:,}.",
+            cell,
+        )
+    check_count(len(cells) * cells.counts.max(), "cells × the largest cell's vertices", _MAX_TABLE)
+    outside = (cells.vertices < base) | (cells.vertices >= p.shape[1] + base)
+    if outside.any():
+        cell = cells.owners[outside.argmax()]
+        raise CellError(
+            f"cell {cell} has the vertex index {cells.vertices[outside.argmax()]}, out of the "
+            f"range {base} to {p.shape[1] + base - 1}. Is the vertex list complete?",
+            cell,
+        )
+
+
+def check_shapes(p: Array, cells: Polygons) -> Array:
+    """That each cell is a simple polygon with an area. Returns the signed areas."""
+    crossings = self_crossings(p, cells)
+    areas, perimeters = cells.areas(p), cells.sum(cells.edge_lengths(p))
+    flat = np.abs(areas) <= perimeters * (1e-14 * perimeters + round_off(p) / 8)
+    faulty = flat | (crossings[:, 0] >= 0)
+    if not faulty.any():
+        return areas
+    cell = int(faulty.argmax())
+    corners = p[:, cells[cell]]
+    spread = np.linalg.svd(corners - corners[:, :1], compute_uv=False)
+    if crossings[cell, 0] < 0 or spread[1] <= 1e-12 * spread[0]:
+        raise CellError(
+            f"cell {cell} near {format_point(corners[:, 0])} has no area: its vertices lie on "
+            "one line. Remove the cell, or correct its vertices.",
+            cell,
+        )
+    ends = np.column_stack([cells.vertices, cells.heads])[crossings[cell]].ravel()
+    raise CellError(
+        f"cell {cell} crosses itself near {format_point(meeting_point(*p[:, ends].T))}. "
+        "Are its vertices listed in order around the cell?",
+        cell,
+    )
+
+
+def check_overlaps(p: Array, cells: Polygons) -> None:
+    """That simple counter-clockwise cells cover no point twice."""
+    directed = cells.vertices << 32 | cells.heads
+    ordered = np.sort(directed)
+    repeated = ordered[1:][ordered[1:] == ordered[:-1]]
+    if len(repeated):
+        first, second = np.flatnonzero(directed == repeated[0])[:2]
+        raise _overlap(cells, *cells.owners[[first, second]], p[:, cells.vertices[first]])
+
+    # Interior edges cancel, so the boundary alone tells how often a point is covered.
+    rim = np.flatnonzero(cells.twins < 0)
+    tails, heads = p[:, cells.vertices[rim]], p[:, cells.heads[rim]]
+    along = heads - tails
+    slack = ON_EDGE * np.hypot(*along) + round_off(p)
+    boxes = shapely.box(*np.minimum(tails, heads), *np.maximum(tails, heads))
+    a, b = shapely.STRtree(boxes).query(boxes)
+
+    def straddles(edge: Array, other: Array) -> Array:
+        ends = np.stack([tails[:, other], heads[:, other]], axis=1) - tails[:, None, edge]
+        heights = cross(along[:, None, edge], ends) / np.hypot(*along[:, edge])
+        limit = np.maximum(slack[edge], slack[other])
+        return (heights.min(axis=0) < -limit) & (heights.max(axis=0) > limit)
+
+    crossed = straddles(a, b) & straddles(b, a)
+    if crossed.any():
+        i, j = a[crossed.argmax()], b[crossed.argmax()]
+        place = meeting_point(tails[:, i], heads[:, i], tails[:, j], heads[:, j])
+        raise _overlap(cells, *cells.owners[rim[[i, j]]], place)
+
+    probes = tails + along / 2 + 10 * ON_EDGE * np.array([-along[1], along[0]])
+    covered_twice = winding_numbers(tails, heads, probes) > 1
+    if covered_twice.any():
+        place = probes[:, covered_twice.argmax()]
+        outlines = shapely.polygons(shapely.linearrings(p.T[cells.vertices], indices=cells.owners))
+        first, second = np.argsort(shapely.distance(outlines, shapely.Point(place)))[:2]
+        raise _overlap(cells, first, second, place)
+
+
+def _overlap(cells: Polygons, first: int, second: int, place: Array) -> CellError:
+    first, second = sorted([first, second])
+    if set(cells[first]) == set(cells[second]):
+        return CellError(f"cell {second} repeats cell {first}. Remove one of the two.", second)
+    return CellError(
+        f"cell {second} and cell {first} overlap near {format_point(place)}. "
+        "Is a cell folded over, or a part of the mesh there twice?",
+        second,
+    )

@@ -1,0 +1,34 @@
+"""scikit-fem's own plane meshes as polygons."""
+
+import numpy as np
+import skfem
+from skfem.generic_utils import OrientedBoundary
+
+from .._errors import MeshError
+from ..geometry.polygons import Polygons, cross
+from ..io.data import MeshData
+from .mending import without_unused_vertices
+
+
+def from_stock(mesh: skfem.Mesh) -> MeshData:
+    """The cells, mid-side nodes and names of a triangle or quadrilateral mesh."""
+    if mesh.dim() != 2 or mesh.elem.nodal_dofs != 1:
+        raise MeshError(
+            f"a {type(mesh).__name__} is 3D, 1D or periodic. Give a plane MeshTri or MeshQuad."
+        )
+    p, boundaries, oriented = mesh.p.copy(), {}, set()
+    for name, facets in (mesh.boundaries or {}).items():
+        pairs = mesh.facets[:, facets]
+        if isinstance(facets, OrientedBoundary):
+            centres = p[:, mesh.t[:, mesh.f2t[facets.ori, facets]]].mean(axis=1)
+            on_left = cross(p[:, pairs[1]] - p[:, pairs[0]], centres - p[:, pairs[0]]) > 0
+            pairs = np.where(on_left, pairs, pairs[::-1])
+            oriented.add(name)
+        boundaries[name] = pairs.astype(np.int64)
+    subdomains = dict(mesh.subdomains or {})
+    data = MeshData(p, Polygons.of(mesh.t.T), boundaries, subdomains, frozenset(oriented))
+    if mesh.elem.facet_dofs:
+        data = data.with_vertices_on_edges(mesh.facets, mesh.dofs.facet_dofs[0])
+        data = without_unused_vertices(data)  # the centre nodes
+        data.repairs = ()
+    return data

@@ -1,0 +1,129 @@
+"""The reference domain of a polygon, and the map from it.
+
+A polygon has no reference shape, but each of its triangles has. So the reference domain is a
+row of unit triangles, the ``k``-th moved ``2 k`` along the first axis.
+"""
+
+from typing import Any, ClassVar, NoReturn
+
+import numpy as np
+from skfem import Element
+from skfem.mapping import Mapping
+from skfem.refdom import Refdom, RefLine, RefTri
+
+from .._types import Array
+from ..geometry.location import triangle_depths
+from ..geometry.polygons import cross
+
+USE_OUR_BASIS = "skfem.Basis cannot integrate over polygons: use skfem_vem.Basis in its place"
+
+# Stand-ins for the reference places of vertex, edge and cell unknowns, which vary by cell.
+VERTEX, EDGE, CELL = -1.0, -2.0, -3.0
+
+
+class _SelfExplaining(type):
+    def __repr__(cls) -> str:
+        # scikit-fem's "reference domain ... is not supported" quotes this.
+        return f"polygon ({USE_OUR_BASIS})"
+
+
+class RefPolygon(Refdom, metaclass=_SelfExplaining):
+    """Any polygon. The counts are nominal: they only size the tables of composite elements."""
+
+    p, t = RefTri.p, RefTri.t
+    brefdom = RefLine
+    nnodes = nfacets = 32
+    name = "Polygonal"
+
+
+class ElementVertices(Element):
+    """One unknown at each vertex: the numbering that a scikit-fem mesh keeps for itself."""
+
+    nodal_dofs = 1
+    dofnames: ClassVar = ["u"]
+    refdom = RefPolygon
+
+
+class MappingPolygon(Mapping):
+    """The piecewise affine map from the row of unit triangles to each cell of a mesh."""
+
+    dim = 2
+
+    def __init__(self, mesh: Any) -> None:
+        self.mesh = mesh
+        self.counts = mesh.cells.counts - 2
+        self.first = np.cumsum(self.counts) - self.counts
+
+    def split(self, X: Array, tind: Array | None = None) -> tuple[Array, Array]:
+        """The triangles ``(cells, n)`` of reference points, and their places ``(2, cells, n)``."""
+        cells = slice(None) if tind is None else tind
+        local = np.floor((X[0] + 0.5) / 2).astype(int)
+        # A short cell repeats its last triangle, so that padding stays inside the cell.
+        triangles = self.first[cells, None] + np.minimum(local, self.counts[cells, None] - 1)
+        return triangles, np.array(np.broadcast_arrays(X[0] - 2 * local, X[1], triangles)[:2])
+
+    def corners(self, triangles: Any) -> Array:
+        return self.mesh.p[:, self.mesh._triangles[:, triangles]]
+
+    def place_in(self, triangles: Array, x: Array) -> Array:
+        """The unit-triangle coordinates of the points ``x`` in their triangles."""
+        a, b, c = self.corners(triangles).swapaxes(0, 1)
+        return np.array([cross(x - a, c - a), cross(b - a, x - a)]) / cross(b - a, c - a)
+
+    def F(self, X: Array, tind: Array | None = None) -> Array:
+        if X.ndim == 2 and (X[0] <= VERTEX).all():
+            return self._dof_locations(X[0])
+        triangles, (r, s) = self.split(X, tind)
+        a, b, c = self.corners(triangles).swapaxes(0, 1)
+        return a + r * (b - a) + s * (c - a)
+
+    def _dof_locations(self, kinds: Array) -> Array:
+        mesh = self.mesh
+        blocks = [
+            (mesh.p[:, mesh.t.T], (kinds == VERTEX).sum() // RefPolygon.nnodes),
+            (mesh._facet_midpoints[:, mesh.t2f.T], (kinds == EDGE).sum() // RefPolygon.nfacets),
+            (mesh.centroids[..., None], (kinds == CELL).sum()),
+        ]
+        return np.concatenate([places.repeat(count, axis=2) for places, count in blocks], axis=2)
+
+    def invF(self, x: Array, tind: Array | None = None) -> Array:
+        cells = np.arange(len(self.first)) if tind is None else tind
+        x = np.broadcast_to(x, (2, len(cells), x.shape[-1]))
+        local, deepest = np.zeros(x.shape[1:], dtype=int), np.full(x.shape[1:], -np.inf)
+        for k in range(self.counts[cells].max(initial=0)):
+            rows = np.flatnonzero(self.counts[cells] > k)
+            depth = triangle_depths(self.corners(self.first[cells[rows], None] + k), x[:, rows])
+            local[rows] = np.where(depth > deepest[rows], k, local[rows])
+            deepest[rows] = np.maximum(depth, deepest[rows])
+        r, s = self.place_in(self.first[cells, None] + local, x)
+        return np.array([r + 2 * local, s])
+
+    def DF(self, X: Array, tind: Array | None = None) -> Array:
+        corners = self.corners(self.split(X, tind)[0])
+        return corners[:, 1:] - corners[:, :1]
+
+    def invDF(self, X: Array, tind: Array | None = None) -> Array:
+        (a, b), (c, d) = self.DF(X, tind)
+        return np.array([[d, -b], [-c, a]]) / (a * d - b * c)
+
+    def detDF(self, X: Array, tind: Array | None = None) -> NoReturn:
+        # Only skfem.CellBasis asks, and its rule would cover one triangle of each cell.
+        raise NotImplementedError(USE_OUR_BASIS + ". Its dx holds the integration weights.")
+
+    def _facet_ends(self, find: Array | None) -> Array:
+        facets = self.mesh.facets if find is None else self.mesh.facets[:, find]
+        return self.mesh.p[:, facets, None].swapaxes(0, 1)
+
+    def G(self, X: Array, find: Array | None = None) -> Array:
+        tail, head = self._facet_ends(find)
+        return tail + X[0] * (head - tail)
+
+    def detDG(self, X: Array, find: Array | None = None) -> Array:
+        tail, head = self._facet_ends(find)
+        return np.hypot(*(head - tail)) * np.ones(X.shape[-1])
+
+    def normals(self, X: Array, tind: Array, find: Array, t2f: Array) -> Array:
+        tail, head = self._facet_ends(find)
+        dx, dy = (head - tail) / np.hypot(*(head - tail))
+        sign = np.where(self.mesh._left_cells[find] == tind, 1.0, -1.0)[:, None]
+        return np.array([dy, -dx]) * sign * np.ones(X.shape[-1])

@@ -1,0 +1,213 @@
+"""Repairs of the faults that have only one meaning."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy.sparse import coo_matrix
+from scipy.sparse.csgraph import connected_components
+from scipy.spatial import KDTree
+
+from .._errors import MeshError
+from .._types import Array
+from ..geometry.location import points_on_segments, round_off
+from ..geometry.polygons import Polygons, cross, edge_keys
+from ..io.data import MeshData
+from .checks import ON_EDGE, check_arrays, check_overlaps, check_shapes
+
+# An edge shorter than this share of its cell's perimeter is a vertex listed twice.
+_TINY_EDGE = 1e-9
+REVERSED = "clockwise cells"
+
+
+def mended(data: MeshData, merge: bool = False) -> MeshData:
+    """Valid, counter-clockwise, conforming cells in their first order, or a ``MeshError``."""
+    data = _flattened(data)
+    failures = []
+    indices = data.cells.vertices
+    in_range = [
+        base
+        for base in data.index_bases
+        if len(indices) and base <= indices.min() and indices.max() < data.p.shape[-1] + base
+    ]
+    for base in in_range or data.index_bases[:1]:
+        try:
+            check_arrays(data.p, data.cells, base)
+            return _mended_from_zero(_counted_from(data, base), merge)
+        except MeshError as failure:
+            failures.append(failure)
+    raise failures[0]
+
+
+def _mended_from_zero(data: MeshData, merge: bool) -> MeshData:
+    if not data.exact:
+        data = _without_repeats(data)
+        data = _with_node_sets_as_edges(data)
+        data = _without_tiny_edges(data)
+    if merge:
+        data = _merged(data, coincident_vertices(data.p, data.cells), "coincident vertices")
+    data = counter_clockwise(data)
+    if merge or not data.exact:
+        data = with_hanging_nodes_listed(data)
+    check_overlaps(data.p, data.cells)
+    return without_unused_vertices(_without_stray_edges(data))
+
+
+def _flattened(data: MeshData) -> MeshData:
+    if data.p.ndim != 2 or data.p.shape[0] != 3 or not data.p.size:
+        return data
+    if not np.isfinite(data.p).all():
+        vertex = np.isfinite(data.p).all(axis=0).argmin()
+        raise MeshError(f"vertex {vertex} has a NaN or infinite coordinate. Correct it.")
+    low, high = data.p.min(axis=1), data.p.max(axis=1)
+    if high[2] / 2 - low[2] / 2 > 1e-9 * (high[:2] / 2 - low[:2] / 2).max() + round_off(data.p):
+        raise MeshError(
+            f"the mesh is 3D or not planar: z runs from {low[2]:g} to {high[2]:g}. "
+            "Only meshes in a plane of constant z can be used."
+        )
+    data = replace(data, p=data.p[:2])
+    return data.noting(f"dropped the constant z = {high[2]:g}") if high[2] else data
+
+
+def _counted_from(data: MeshData, base: int) -> MeshData:
+    if base != data.index_bases[0]:
+        data = data.noting(f"read the indices as {base}-based, the only valid reading")
+    named = {name: indices - base for name, indices in (data.node_sets | data.boundaries).items()}
+    for name, indices in named.items():
+        if ((indices < 0) | (indices >= data.p.shape[1])).any():
+            raise MeshError(f"the set {name!r} has a vertex index out of range. Correct the set.")
+    return replace(
+        data,
+        cells=Polygons(data.cells.vertices - base, data.cells.counts) if base else data.cells,
+        boundaries={name: named[name] for name in data.boundaries},
+        node_sets={name: named[name] for name in data.node_sets if name not in data.boundaries},
+    )
+
+
+def _without_repeats(data: MeshData) -> MeshData:
+    cells = data.cells
+    repeats = cells.vertices == cells.heads
+    if not repeats.any():
+        return data
+    check_arrays(data.p, cells.keeping(~repeats))
+    return replace(data, cells=cells.keeping(~repeats)).noting(
+        f"dropped {repeats.sum()} vertices that a cell repeats, as when it closes on its first"
+    )
+
+
+def _with_node_sets_as_edges(data: MeshData) -> MeshData:
+    cells = data.cells
+    for name, nodes in data.node_sets.items():
+        inside = np.isin(cells.vertices, nodes) & np.isin(cells.heads, nodes)
+        on_rim = inside & (cells.twins < 0)
+        chosen = on_rim if on_rim.any() else inside
+        if chosen.any():
+            edges = np.array([cells.vertices[chosen], cells.heads[chosen]])
+            data = replace(data, boundaries=data.boundaries | {name: edges})
+        else:
+            data = data.noting(f"left out the node set {name!r}, which holds no edge")
+    return data
+
+
+def _without_tiny_edges(data: MeshData) -> MeshData:
+    cells, lengths = data.cells, data.cells.edge_lengths(data.p)
+    tiny = lengths <= _TINY_EDGE * cells.sum(lengths)[cells.owners]
+    pairs = np.array([cells.vertices[tiny], cells.heads[tiny]])
+    return _merged(data, pairs, "vertices across edges of almost no length")
+
+
+def components(pairs: Array, count: int) -> Array:
+    """For each of ``count`` items, the lowest item that the ``(2, k)`` pairs connect it to."""
+    graph = coo_matrix((np.ones(pairs.shape[1], dtype=bool), tuple(pairs)), shape=(count, count))
+    labels = connected_components(graph, directed=False)[1]
+    return np.unique(labels, return_index=True)[1][labels]
+
+
+def _merged(data: MeshData, pairs: Array, what: str) -> MeshData:
+    if not pairs.size:
+        return data
+    merged = fused(data, pairs)
+    return merged.noting(f"merged {data.p.shape[1] - merged.p.shape[1]} {what}")
+
+
+def fused(data: MeshData, pairs: Array) -> MeshData:
+    """With each ``(2, k)`` pair of vertices made one, at the place of the lower-numbered."""
+    kept, new_index = np.unique(components(pairs, data.p.shape[1]), return_inverse=True)
+    data = data.renumbered(new_index, data.p[:, kept])
+    cells = data.cells.keeping(data.cells.vertices != data.cells.heads)
+    check_arrays(data.p, cells)
+    return replace(data, cells=cells)
+
+
+def coincident_vertices(p: Array, cells: Polygons) -> Array:
+    """Pairs ``(2, k)`` of boundary vertices at one place."""
+    rim = cells.twins < 0
+    ends = np.concatenate([cells.vertices[rim], cells.heads[rim]])
+    reach = np.full(p.shape[1], np.inf)
+    np.minimum.at(reach, ends, np.tile(ON_EDGE * cells.edge_lengths(p)[rim], 2) + round_off(p))
+    ends = np.unique(ends)
+    pairs = ends[KDTree(p[:, ends].T).query_pairs(reach[ends].max(initial=0), output_type="ndarray")].T
+    return pairs[:, np.hypot(*(p[:, pairs[0]] - p[:, pairs[1]])) <= reach[pairs].min(axis=0)]
+
+
+def counter_clockwise(data: MeshData) -> MeshData:
+    clockwise = check_shapes(data.p, data.cells) < 0
+    if not clockwise.any():
+        return data
+    data = replace(data, cells=data.cells.reversed_where(clockwise))
+    return data.noting(f"reversed {clockwise.sum()} {REVERSED}")
+
+
+def with_hanging_nodes_listed(data: MeshData) -> MeshData:
+    """With each vertex that lies inside a neighbour's edge listed by that neighbour too.
+
+    Where the two sides have vertices of their own at one place, they are the faces of a crack,
+    and stay apart for as far as they run together.
+    """
+    p, cells = data.p, data.cells
+    rim = np.flatnonzero(cells.twins < 0)
+    edges = np.array([cells.vertices[rim], cells.heads[rim]])
+    tails, heads = p[:, edges[0]], p[:, edges[1]]
+    along, lengths = heads - tails, np.hypot(*(heads - tails))
+    slack = ON_EDGE * lengths + round_off(p)
+    end, host, distance = points_on_segments(np.hstack([tails, heads]), tails, heads, slack)
+    guest, vertex = end % len(rim), edges.ravel()[end]
+    far_end = p[:, edges[::-1].ravel()[end]] - tails[:, host]
+    far_distance = (along[:, host] * far_end).sum(axis=0) / lengths[host]
+    shared = np.minimum(np.maximum(distance, far_distance), lengths[host]) - np.maximum(
+        np.minimum(distance, far_distance), 0
+    )
+    limit = np.minimum(slack[host], slack[guest])
+    facing = (
+        ((along[:, host] * along[:, guest]).sum(axis=0) < 0)
+        & (np.abs(cross(along[:, host], far_end)) <= (slack[host] + slack[guest]) * lengths[host])
+        & (shared > limit)
+        & (cells.owners[rim[host]] != cells.owners[rim[guest]])
+    )
+    inside = (distance > limit) & (distance < lengths[host] - limit)
+    seams = components(np.array([host[facing], guest[facing]]), len(rim))
+    cracks = seams[host[facing & ~inside & (vertex != edges[:, host]).all(axis=0)]]
+    hanging = facing & inside & ~np.isin(seams[host], cracks)
+    if not hanging.any():
+        return data
+    host, vertex = np.unique([host[hanging], vertex[hanging]], axis=1)
+    data = data.with_vertices_on_edges(edges[:, host], vertex)
+    check_arrays(p, data.cells)
+    check_shapes(p, data.cells)
+    return data.noting(f"added {len(host)} hanging nodes to the cells whose edges they lie on")
+
+
+def _without_stray_edges(data: MeshData) -> MeshData:
+    for name, pairs in data.boundaries.items():
+        real = np.isin(edge_keys(*pairs), data.cells.edge_keys())
+        if not real.all():
+            data = replace(data, boundaries=data.boundaries | {name: pairs[:, real]})
+            data = data.noting(f"left out {(~real).sum()} lines of {name!r} that no cell has")
+    return data
+
+
+def without_unused_vertices(data: MeshData) -> MeshData:
+    used = np.bincount(data.cells.vertices, minlength=data.p.shape[1]) > 0
+    if used.all():
+        return data
+    data = data.renumbered(np.cumsum(used) - 1, data.p[:, used])
+    return data.noting(f"dropped {(~used).sum()} unused vertices, and renumbered the rest")

@@ -1,0 +1,203 @@
+"""The polygon mesh."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Iterable
+from typing import Any, Self
+
+import numpy as np
+import skfem
+from skfem.generic_utils import OrientedBoundary
+
+from .. import io
+from .._errors import CellError, MeshError
+from .._types import Array, FilePath
+from ..geometry.location import as_points
+from ..geometry.polygons import Polygons
+from ..io.data import MeshData
+from . import editing, refinement
+from .conversion import from_stock
+from .mending import REVERSED, mended
+from .quality import Quality
+from .topology import PolygonTopology
+
+
+class MeshPolygon(PolygonTopology):
+    """A plane mesh of simple polygons with any vertex counts, convex or not.
+
+    It is a ``skfem.Mesh``: ``p`` is ``(2, nvertices)``, and every change returns a copy.
+
+    Attributes:
+        repairs: What was mended when the mesh was made or loaded.
+
+    >>> p = [[0, 1, 1, 0, 0.4], [0, 0, 1, 1, 0.6]]
+    >>> mesh = MeshPolygon.from_cells(p, [[0, 1, 2, 4], [0, 4, 2, 3]])
+    >>> mesh.areas.round(2)
+    array([0.6, 0.4])
+    """
+
+    repairs: tuple[str, ...] = ()
+
+    @classmethod
+    def from_cells(cls, p: Any, cells: Iterable[Any], *, merge: bool = False) -> Self:
+        """From vertices ``(2, n)`` and each cell's vertex indices, from 0, in either direction.
+
+        Faults with one meaning are mended, with a warning; others raise ``MeshError``.
+        Vertices at one place stay apart, as a crack, unless ``merge`` is set.
+        """
+        try:
+            data = MeshData(np.array(p, dtype=float), Polygons.of(cells))
+        except (TypeError, ValueError) as error:
+            raise MeshError(
+                f"{error}. Give p as a (2, n) array, and cells as lists of vertex indices."
+            ) from None
+        return cls._mending(data, merge)
+
+    @classmethod
+    def from_mesh(cls, mesh: Any, *, merge: bool = False) -> Self:
+        """From a plane ``skfem.Mesh``, a ``meshio.Mesh`` or a pyvista mesh, with its names.
+
+        The mid-side nodes of quadratic cells become vertices.
+
+        >>> MeshPolygon.from_mesh(skfem.MeshQuad().refined(2)).nelements
+        16
+        """
+        if isinstance(mesh, MeshPolygon):
+            return cls._mending(mesh._data(), merge)
+        if isinstance(mesh, skfem.Mesh):
+            return cls._mending(from_stock(mesh), merge)
+        return cls._mending(io.convert(mesh), merge)
+
+    @classmethod
+    def load(cls, filename: FilePath, *, merge: bool = False) -> Self:
+        """Read a mesh file, whose extension names its format; mend it as ``from_cells`` does."""
+        data = None
+        try:
+            data = io.read(filename)
+            mesh = cls._of(mended(data, merge))
+        except MeshError as error:
+            place = str(filename)
+            if isinstance(error, CellError) and data and data.cell_lines:
+                place += f", line {data.cell_lines[error.cell]}"
+            raise MeshError(f"{place}: {error}") from None
+        if mesh.repairs:
+            warnings.warn(f"{filename}: {'; '.join(mesh.repairs)}.", stacklevel=2)
+        return mesh
+
+    def save(
+        self,
+        filename: FilePath,
+        point_data: dict[str, Any] | None = None,
+        cell_data: dict[str, Any] | None = None,
+    ) -> None:
+        """Write a ``.vtu``, ``.msh``, ``.obj`` or ``.mat`` file that ``load`` gives back exactly.
+
+        VTU also takes fields, with a row for each vertex or cell. A failed write leaves an
+        existing file whole.
+        """
+        io.write(filename, self._data(), point_data or {}, cell_data or {})
+
+    def with_vertices(self, points: Any) -> Self:
+        """A copy whose edges are split at the ``(2, n)`` points, so that a load can end there.
+
+        >>> MeshPolygon().with_vertices([[0.3], [1.0]]).cells[0]
+        array([0, 1, 2, 4, 3])
+        """
+        return self._of(editing.with_vertices(self._data(), as_points(points)))
+
+    def refined(self, times_or_ix: Any = 1) -> Self:
+        """A copy with every cell split so many times, or with the marked cells split once.
+
+        The neighbours of a split cell gain a vertex. Boundaries and subdomains follow.
+
+        >>> MeshPolygon().refined().refined([0]).nelements
+        7
+        """
+        if not isinstance(times_or_ix, int | np.integer):
+            marked = self.normalize_elements(np.asarray(times_or_ix))
+            return self._of(refinement.refined(self._data(), marked))
+        if times_or_ix < 0:
+            raise ValueError(f"Cannot refine {times_or_ix} times. Give a count from 0, or cells.")
+        data = self._data()
+        for _ in range(times_or_ix):
+            data = refinement.refined(data, np.arange(len(data.cells)))
+        return self._of(data)
+
+    def joined(self, other: Any) -> Self:
+        """This mesh glued to another along their common edge, whose nodes need not match.
+
+        The other's cells come last. Sets of one name are united. ``mesh + other`` is the same.
+
+        >>> fine = MeshPolygon().refined().translated((1, 0))
+        >>> len(MeshPolygon().joined(fine).cells[0])
+        5
+        """
+        return self._of(editing.joined(self._data(), MeshPolygon.from_mesh(other)._data()))
+
+    __add__ = joined
+
+    def dual(self) -> Self:
+        """The mesh with a cell around each vertex of this one: the cure for locking triangles.
+
+        It covers the same domain, and keeps the subdomains and the named edges around them.
+
+        >>> MeshPolygon.from_mesh(skfem.MeshTri().refined(2)).dual().nelements
+        25
+        """
+        return self._of(editing.dual(self._data()))
+
+    def remove_duplicate_nodes(self) -> Self:
+        """A copy with coincident vertices merged, which closes any crack."""
+        return self._of(mended(self._data(), merge=True))
+
+    def quality(self) -> Quality:
+        """Vertex counts, aspect ratios, shortest edges and concave cells; print it for a summary."""
+        return Quality.of(self.p, self.cells)
+
+    def to_pyvista(self) -> Any:
+        """A ``pyvista.UnstructuredGrid`` of the cells' triangles, since VTK misdraws concave cells.
+
+        The cell array ``"cell"`` gives each triangle's polygon, and ``grid.cell_edges`` holds the
+        true edges, to draw in place of ``show_edges``.
+        """
+        return io.to_pyvista(self.p, self._triangles, self._triangle_cells, self.facets)
+
+    @classmethod
+    def _mending(cls, data: MeshData, merge: bool) -> Self:
+        mesh = cls._of(mended(data, merge))
+        if any(REVERSED not in repair for repair in mesh.repairs):
+            warnings.warn(f"The mesh was mended: {'; '.join(mesh.repairs)}.", stacklevel=3)
+        return mesh
+
+    @classmethod
+    def _of(cls, data: MeshData) -> Self:
+        """From arrays that are known to be valid."""
+        mesh = cls(data.p, data.cells.padded(data.cells.vertices), validate=False)  # type: ignore[call-arg]
+        mesh.repairs = data.repairs
+        mesh._subdomains = data.subdomains or None
+        mesh._boundaries = {
+            name: mesh._named_facets(pairs, name in data.oriented)
+            for name, pairs in data.boundaries.items()
+        } or None
+        return mesh
+
+    def _named_facets(self, pairs: Array, oriented: bool) -> Array:
+        facets = self._facets_between(pairs)
+        first = np.sort(np.unique(facets, return_index=True)[1])
+        facets, rising = facets[first], (pairs[0] < pairs[1])[first]
+        if not oriented:
+            return facets
+        return OrientedBoundary(facets, (self._left_cells[facets] == self.f2t[0, facets]) != rising)
+
+    def _data(self) -> MeshData:
+        boundaries, oriented = {}, set()
+        for name, facets in (self.boundaries or {}).items():
+            pairs = self.facets[:, facets]
+            if isinstance(facets, OrientedBoundary):
+                on_left = self._left_cells[facets] == self.f2t[facets.ori, facets]
+                pairs = np.where(on_left, pairs, pairs[::-1])
+                oriented.add(name)
+            boundaries[name] = pairs.astype(np.int64)
+        subdomains = dict(self.subdomains or {})
+        return MeshData(self.p, self.cells, boundaries, subdomains, frozenset(oriented), exact=True)

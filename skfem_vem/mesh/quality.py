@@ -1,0 +1,47 @@
+"""A report on the shapes of a mesh's cells."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from .._types import Array
+from ..geometry.ellipse import aspect_ratios
+from ..geometry.polygons import Polygons
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Quality:
+    """One value for each cell.
+
+    Attributes:
+        vertex_counts: The number of vertices.
+        aspect_ratios: Major over minor radius of the least-area enclosing ellipse.
+        shortest_edges: The length of the shortest edge.
+        diameters: The greatest distance between two vertices.
+        concave: Whether the cell has a reflex corner.
+    """
+
+    vertex_counts: Array
+    aspect_ratios: Array
+    shortest_edges: Array
+    diameters: Array
+    concave: Array
+
+    @classmethod
+    def of(cls, p: Array, cells: Polygons) -> Self:
+        shortest = np.minimum.reduceat(cells.edge_lengths(p), cells.offsets[:-1])
+        concave = cells.sum(cells.turns(p) < -1e-6) > 0
+        return cls(cells.counts.copy(), aspect_ratios(p, cells), shortest, cells.diameters(p), concave)
+
+    def __repr__(self) -> str:
+        sizes, counts = np.unique(self.vertex_counts, return_counts=True)
+        relative = self.shortest_edges / self.diameters
+        return (
+            f"{len(self.concave)} cells, {self.concave.sum()} concave\n"
+            f"vertices: {', '.join(f'{n} in {k} cells' for n, k in zip(sizes, counts, strict=True))}\n"
+            f"aspect ratio: median {np.median(self.aspect_ratios):.3g}, "
+            f"worst {self.aspect_ratios.max():.3g} in cell {self.aspect_ratios.argmax()}\n"
+            f"shortest edge: {self.shortest_edges.min():.3g}; "
+            f"over its cell's diameter: {relative.min():.3g} in cell {relative.argmin()}"
+        )

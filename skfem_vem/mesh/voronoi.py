@@ -1,0 +1,147 @@
+"""Centroidal Voronoi meshes of any polygon."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import shapely
+from scipy.spatial import Delaunay
+
+from .._errors import MeshError
+from .._types import Array
+from ..geometry.polygons import Polygons, cross, format_point
+from ..io.data import check_count
+from .polygon import MeshPolygon
+from .tidying import outlines_of, polygon_parts, tidy_mesh
+
+_LLOYD_STEPS = 20
+_CANDIDATES_PER_SEED = 8
+Size = Callable[[Array], Array]
+
+
+def voronoi(
+    domain: shapely.Polygon | shapely.MultiPolygon,
+    ncells: int,
+    seed: int = 0,
+    size: Callable[[Array], Any] | None = None,
+) -> MeshPolygon:
+    """A Lloyd-relaxed Voronoi mesh with ``ncells`` cells, and every corner of the domain.
+
+    Args:
+        domain: A shapely polygon, which may be concave and have holes.
+        ncells: The number of cells.
+        seed: The same seed gives the same mesh.
+        size: The relative cell diameter at points ``(2, n)``; uniform by default.
+
+    >>> plate = shapely.box(0, 0, 2, 1) - shapely.Point(1, 0.5).buffer(0.25)
+    >>> mesh = voronoi(plate, 60, size=lambda x: 1 + abs(x[0] - 1))
+    >>> mesh.nelements, bool(np.isclose(mesh.areas.sum(), plate.area))
+    (60, True)
+    """
+    if not isinstance(domain, shapely.Polygon | shapely.MultiPolygon):
+        raise MeshError(f"the domain is a {type(domain).__name__}. Give a shapely.Polygon.")
+    if not domain.is_valid or not domain.area > 0:
+        cause = "it has no area" if domain.is_valid else shapely.is_valid_reason(domain)
+        raise MeshError(f"the domain is not a valid polygon: {cause}. Try shapely.make_valid.")
+    if not isinstance(ncells, int | np.integer) or ncells < 1:
+        raise ValueError(f"ncells is {ncells!r}. Give a whole number from 1.")
+    check_count(ncells, "cells")
+
+    # Work near the origin at unit size, so that tolerances hold in any units.
+    bounds = np.reshape(domain.bounds, (2, 2))
+    origin, scale = bounds[0], 2.0 ** np.ceil(np.log2(np.ptp(bounds, axis=0).max()))
+    unit = shapely.transform(domain, lambda x: (x - origin) / scale)
+    shapely.prepare(unit)
+
+    def relative_size(x: Array) -> Array:
+        if size is None:
+            return np.ones(x.shape[1])
+        x = x * scale + origin[:, None]
+        sizes = np.broadcast_to(np.asarray(size(x), dtype=float), x.shape[1])
+        valid = np.isfinite(sizes) & (sizes > 0)
+        if not valid.all():
+            raise ValueError(
+                f"size is {sizes[valid.argmin()]} at {format_point(x[:, valid.argmin()])}. "
+                "It must be positive and finite all over the domain."
+            )
+        return sizes
+
+    seeds = _scattered(unit, int(ncells), relative_size, np.random.default_rng(seed))
+    for _ in range(_LLOYD_STEPS):
+        seeds = _relaxed(unit, seeds, relative_size)
+    p, cells = _diagram(seeds)
+    cut, pieces, _ = _clipped(unit, p, cells)
+    data = tidy_mesh(unit, p, cells[~cut], pieces, int(ncells))
+    return MeshPolygon._of(replace(data, p=data.p * scale + origin[:, None], repairs=()))
+
+
+def _scattered(domain: Any, count: int, size: Size, rng: np.random.Generator) -> Array:
+    """Seeds of density ``1 / size²``, spread evenly: Lloyd's steps only even out locally."""
+    triangles = shapely.get_parts(shapely.constrained_delaunay_triangles(domain))
+    corners = shapely.get_coordinates(triangles).reshape(-1, 4, 2)[:, :3]
+    total = _CANDIDATES_PER_SEED * count + 20_000
+    chosen = rng.choice(len(triangles), total, p=shapely.area(triangles) / shapely.area(triangles).sum())
+    points = np.einsum("nk,nkd->dn", rng.dirichlet(np.ones(3), total), corners[chosen])
+    # Along a Z-order curve, equal steps of weight are patches of equal weight.
+    grid = np.minimum(points * 2**16, 2**16 - 1).astype(np.int64)
+    curve = sum((grid[axis] >> bit & 1) << (2 * bit + axis) for bit in range(16) for axis in (0, 1))
+    points = points[:, np.argsort(curve)]
+    sizes = size(points)
+    weight = np.cumsum((sizes.min() / sizes) ** 2)
+    picks = np.searchsorted(weight, (np.arange(count) + rng.random(count)) * weight[-1] / count)
+    seeds = points[:, picks]
+    # A steep size function picks some candidates twice: nudge the copies apart.
+    nudged = seeds + rng.normal(size=seeds.shape) * 0.1 * np.sqrt(domain.area / total)
+    nudged = np.where(shapely.contains_xy(domain, *nudged), nudged, seeds + 1e-4 * (nudged - seeds))
+    return np.where(np.diff(picks, prepend=-1) == 0, nudged, seeds)
+
+
+def _diagram(seeds: Array) -> tuple[Array, Polygons]:
+    """The Voronoi cells, closed by four far-away seeds."""
+    sites = np.hstack([seeds, [[-4, 5, 5, -4], [-4, -4, 5, 5]]])
+    triangles = Delaunay(sites.T).simplices
+    a, b, c = sites[:, triangles.T].swapaxes(0, 1)
+    b, c = b - a, c - a
+    turned = (b**2).sum(axis=0) * c - (c**2).sum(axis=0) * b
+    centres = a + np.array([turned[1], -turned[0]]) / (2 * cross(b, c))
+    # Order by the triangles' centroids: circumcentres coincide where seeds are cocircular.
+    towards = (a + (b + c) / 3)[:, :, None] - sites[:, triangles]
+    angles = np.arctan2(towards[1], towards[0])
+    order = np.argsort((8.0 * triangles + angles).ravel())
+    counts = np.bincount(triangles.ravel())[: seeds.shape[1]]
+    return centres, Polygons(order[: counts.sum()] // 3, counts)
+
+
+def _clipped(domain: Any, p: Array, cells: Polygons) -> tuple[Array, Array, Array]:
+    """Which cells the boundary cuts, the pieces of those inside it, and each piece's cell."""
+    x, y = p[:, cells.vertices]
+    boxes = shapely.box(
+        *(bound.reduceat(z, cells.offsets[:-1]) for bound in (np.minimum, np.maximum) for z in (x, y))
+    )
+    cut = ~shapely.contains_properly(domain, boxes)
+    near = cells[cut]
+    outlines = shapely.convex_hull(shapely.multipoints(p.T[near.vertices], indices=near.owners))
+    pieces, index = polygon_parts(shapely.intersection(outlines, domain))
+    return cut, pieces, np.flatnonzero(cut)[index]
+
+
+def _relaxed(domain: Any, seeds: Array, size: Size) -> Array:
+    """Each seed moved to its cell's centre of mass, with the density ``1 / size⁴``."""
+    p, cells = _diagram(seeds)
+    cut, pieces, owners = _clipped(domain, p, cells)
+    corners, outlines = outlines_of(pieces)
+    whole = cells[~cut]
+    owner = np.concatenate([np.flatnonzero(~cut)[whole.owners], owners[outlines.owners]])
+    tails = np.hstack([p[:, whole.vertices], corners[:, outlines.vertices]]) - seeds[:, owner]
+    heads = np.hstack([p[:, whole.heads], corners[:, outlines.heads]]) - seeds[:, owner]
+    centres = (tails + heads) / 3
+    probes = seeds[:, owner] + centres
+    # Ask for sizes inside the domain only.
+    outside = np.flatnonzero(cut[owner])
+    outside = outside[~shapely.contains_xy(domain, *probes[:, outside])]
+    probes[:, outside] = seeds[:, owner[outside]]
+    masses = cross(tails, heads) * (size(seeds)[owner] / size(probes)) ** 4
+    mass, *moment = (np.bincount(owner, w, len(cut)) for w in (masses, *(masses * centres)))
+    moved = seeds + np.array(moment) / np.where(mass > 0, mass, np.inf)
+    return np.where(shapely.contains_xy(domain, *moved), moved, seeds)

@@ -1,0 +1,1 @@
+"""Energy terms, stabilizations, conditions, the solid and its solution."""

@@ -1,0 +1,1 @@
+"""Newton iteration, load stepping and sparse factorization. Knows no mesh or material."""
