@@ -1,4 +1,51 @@
+"""Polygonal virtual elements for scikit-fem, with finite-strain hyperelasticity."""
+
 from ._errors import ConvergenceError, MeshError
+from .element.assembly import asm
+from .element.basis import Basis
+from .element.elements import ElementPolyP0, ElementVEM1, ElementVEM2
+from .material.fibres import HolzapfelGasserOgden
+from .material.isotropic import ArrudaBoyce, Gent, MooneyRivlin, NeoHookean, Yeoh
+from .material.material import Material
+from .material.ogden import Ogden
 from .mesh.families import unit_square
 from .mesh.polygon import MeshPolygon
 from .mesh.voronoi import voronoi
+from .solid.bending import BendingStabilization
+from .solid.conditions import BodyForce, CircleContact, Displacement, PlaneContact, Pressure, Traction
+from .solid.solid import Solid
+from .solid.solution import Solution
+from .solid.taylor import TaylorStabilization
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "ArrudaBoyce",
+    "Basis",
+    "BendingStabilization",
+    "BodyForce",
+    "CircleContact",
+    "ConvergenceError",
+    "Displacement",
+    "ElementPolyP0",
+    "ElementVEM1",
+    "ElementVEM2",
+    "Gent",
+    "HolzapfelGasserOgden",
+    "Material",
+    "MeshError",
+    "MeshPolygon",
+    "MooneyRivlin",
+    "NeoHookean",
+    "Ogden",
+    "PlaneContact",
+    "Pressure",
+    "Solid",
+    "Solution",
+    "TaylorStabilization",
+    "Traction",
+    "Yeoh",
+    "asm",
+    "unit_square",
+    "voronoi",
+]

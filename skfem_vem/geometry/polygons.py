@@ -10,6 +10,8 @@ import numpy as np
 
 from .._types import Array
 
+_PORTION = 2**18  # entries of the cells' n × n matrices
+
 
 def cross(a: Array, b: Array) -> Array:
     """The scalar cross product of plane vectors ``(2, ...)``."""
@@ -93,11 +95,16 @@ class Polygons(Sequence[Array]):
     def heads(self) -> Array:
         return self.vertices[self.following]
 
-    def groups(self) -> Iterator[tuple[Array, Array]]:
-        """For each vertex count ``n``: the cells ``(m,)`` and their half-edges ``(m, n)``."""
-        for count in np.flatnonzero(np.bincount(self.counts)):
-            cells = np.flatnonzero(self.counts == count)
-            yield cells, self.offsets[cells, None] + np.arange(count)
+    def groups(self, chosen: Array | None = None) -> Iterator[tuple[Array, Array]]:
+        """The cells ``(m,)`` of one vertex count ``n``, and their half-edges ``(m, n)``.
+
+        ``chosen`` masks the cells. A large group comes in portions whose matrices fit the cache.
+        """
+        counts = self.counts if chosen is None else self.counts * chosen
+        for count in np.flatnonzero(np.bincount(counts)[1:]) + 1:
+            cells, portion = np.flatnonzero(counts == count), max(_PORTION // count**2, 1)
+            for part in np.split(cells, range(portion, len(cells), portion)):
+                yield part, self.offsets[part, None] + np.arange(count)
 
     def renumbered(self, new_index: Array) -> Polygons:
         return Polygons(new_index[self.vertices], self.counts)

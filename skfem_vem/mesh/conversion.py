@@ -16,6 +16,16 @@ def from_stock(mesh: skfem.Mesh) -> MeshData:
         raise MeshError(
             f"a {type(mesh).__name__} is 3D, 1D or periodic. Give a plane MeshTri or MeshQuad."
         )
+    data = corner_mesh(mesh)
+    if mesh.elem.facet_dofs:
+        data = data.with_vertices_on_edges(mesh.facets, mesh.dofs.facet_dofs[0])
+        data = without_unused_vertices(data)  # the centre nodes
+        data.repairs = ()
+    return data
+
+
+def corner_mesh(mesh: skfem.Mesh) -> MeshData:
+    """The cells by their corners alone, with the mesh's names."""
     p, boundaries, oriented = mesh.p.copy(), {}, set()
     for name, facets in (mesh.boundaries or {}).items():
         pairs = mesh.facets[:, facets]
@@ -26,9 +36,4 @@ def from_stock(mesh: skfem.Mesh) -> MeshData:
             oriented.add(name)
         boundaries[name] = pairs.astype(np.int64)
     subdomains = dict(mesh.subdomains or {})
-    data = MeshData(p, Polygons.of(mesh.t.T), boundaries, subdomains, frozenset(oriented))
-    if mesh.elem.facet_dofs:
-        data = data.with_vertices_on_edges(mesh.facets, mesh.dofs.facet_dofs[0])
-        data = without_unused_vertices(data)  # the centre nodes
-        data.repairs = ()
-    return data
+    return MeshData(p, Polygons.of(mesh.t.T), boundaries, subdomains, frozenset(oriented))

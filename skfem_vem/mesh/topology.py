@@ -142,6 +142,11 @@ class PolygonTopology(skfem.MeshQuad1):
             points, lambda x, which: triangle_depths(self.p[:, self._triangles[:, which]], x)
         )
 
+    @cached_property
+    def _shape_tables(self) -> dict[Any, Sparse]:
+        """The shape functions of each element that has been used on this mesh."""
+        return {}
+
     def _mapping(self) -> MappingPolygon:
         return MappingPolygon(self)
 

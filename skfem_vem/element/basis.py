@@ -1,0 +1,66 @@
+"""The basis that takes stock meshes and polygon meshes alike."""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import skfem
+from skfem.assembly.basis import AbstractBasis
+
+from .._types import Array
+from ..mesh.mapping import RefPolygon
+from ..mesh.polygon import MeshPolygon
+
+
+class Basis(skfem.CellBasis):
+    """``skfem.CellBasis``, with the same arguments, for polygon meshes as well as stock ones.
+
+    On polygons, ``intorder`` and ``quadrature`` give the rule on each of a cell's triangles, and
+    there are three more methods: ``projected``, ``remainder`` and ``dofi_dofi``. The functions are
+    evaluated when a form first needs them, so a basis that only numbers unknowns costs little.
+
+    >>> import skfem_vem as vem
+    >>> from skfem.models import laplace, unit_load
+    >>> basis = vem.Basis(vem.unit_square("VRN", 4), vem.ElementVEM1())
+    >>> A, b = laplace.assemble(basis), unit_load.assemble(basis)
+    >>> float(skfem.solve(*skfem.condense(A, b, D=basis.get_dofs())).max().round(2))
+    0.07
+    """
+
+    def __new__(cls, mesh: Any = None, *args: Any, **kwargs: Any) -> "Basis":
+        from .polygon_basis import PolygonBasis  # it derives from this class
+
+        return super().__new__(PolygonBasis if cls is Basis and isinstance(mesh, MeshPolygon) else cls)
+
+    def __init__(
+        self,
+        mesh: Any,
+        elem: Any,
+        mapping: Any = None,
+        intorder: int | None = None,
+        elements: Any = None,
+        quadrature: tuple[Array, Array] | None = None,
+        dofs: Any = None,
+        disable_doflocs: bool = False,
+    ) -> None:
+        self.tind = None if elements is None else mesh.normalize_elements(elements)
+        self._set_up(mesh, elem, mapping, intorder, quadrature, dofs, disable_doflocs)
+        self.nelems = mesh.nelements if self.tind is None else len(self.tind)
+
+    def _set_up(
+        self, mesh: Any, elem: Any, mapping: Any, intorder: Any, rule: Any, dofs: Any, bare: bool
+    ) -> None:
+        if elem.refdom is RefPolygon:
+            raise ValueError(
+                f"A polygon element needs a MeshPolygon, not a {type(mesh).__name__}. "
+                "Convert the mesh with skfem_vem.MeshPolygon.from_mesh."
+            )
+        AbstractBasis.__init__(self, mesh, elem, mapping, intorder, rule, mesh.refdom, dofs, bare)
+
+    @cached_property
+    def basis(self) -> list[Any]:
+        return [self.elem.gbasis(self.mapping, self.X, j, tind=self.tind) for j in range(self.Nbfun)]
+
+    @cached_property
+    def dx(self) -> Array:
+        return np.abs(self.mapping.detDF(self.X, tind=self.tind)) * self.W

@@ -1,0 +1,96 @@
+"""Vector and composite elements on polygons, and their unknowns."""
+
+from collections.abc import Callable
+from functools import cached_property
+from types import SimpleNamespace
+from typing import Any
+
+import numpy as np
+import skfem
+from skfem.assembly import Dofs
+
+from .._types import Array
+from .elements import PolygonElement
+
+_KINDS = ("nodal_dofs", "facet_dofs", "interior_dofs")
+
+
+def children(element: Any) -> list[Any]:
+    if isinstance(element, skfem.ElementVector):
+        return [element.elem] * element.dim
+    return list(element.elems) if isinstance(element, skfem.ElementComposite) else []
+
+
+def leaves(element: Any) -> list[PolygonElement]:
+    """The scalar elements inside ``element``, one for each component."""
+    if isinstance(element, PolygonElement):
+        return [element]
+    found = [leaf for child in children(element) for leaf in leaves(child)]
+    counts = [sum(getattr(leaf, kind) for leaf in found) for kind in _KINDS]
+    if not found or counts != [getattr(element, kind) for kind in _KINDS]:
+        raise ValueError(
+            f"This {type(element).__name__} is not defined on polygons. Use ElementVEM1, "
+            "ElementVEM2 or ElementPolyP0, alone, in ElementVector or in a composite."
+        )
+    return found
+
+
+def rebuilt(element: Any, change: Callable[[PolygonElement], Any]) -> Any:
+    """The same vector or composite, of changed scalar elements."""
+    if isinstance(element, skfem.ElementVector):
+        return skfem.ElementVector(rebuilt(element.elem, change), element.dim)
+    if isinstance(element, skfem.ElementComposite):
+        return skfem.ElementComposite(*(rebuilt(child, change) for child in element.elems))
+    return change(element)
+
+
+def leaf_unknowns(element: Any, dofs: Dofs) -> list[Array]:
+    """The global unknowns of each of the ``leaves``, in that scalar element's own order."""
+    unknowns, rows = [], dict.fromkeys(_KINDS, 0)
+    for leaf in leaves(element):
+        kinds = [kind for kind in _KINDS if getattr(leaf, kind)]
+        unknowns.append(np.concatenate([getattr(dofs, kind)[rows[kind]] for kind in kinds]))
+        rows |= {kind: rows[kind] + 1 for kind in kinds}
+    return unknowns
+
+
+class PolygonDofs(Dofs):
+    """scikit-fem's numbering, without the padded table of unknowns until it is asked for."""
+
+    def __init__(self, mesh: Any, element: Any) -> None:
+        # One row that holds the highest index is enough for scikit-fem to count the unknowns.
+        counts = {"nvertices": mesh.nvertices, "nfacets": mesh.nfacets if element.facet_dofs else 0}
+        t, t2f = (np.full((1, mesh.nelements), count - 1) for count in counts.values())
+        super().__init__(SimpleNamespace(t=t, t2f=t2f, nelements=mesh.nelements, **counts), element)
+        self.topo = mesh
+        del self.element_dofs
+
+    @cached_property
+    def element_dofs(self) -> Array:
+        return Dofs(self.topo, self.element).element_dofs
+
+
+class _SizedComposite(skfem.ElementComposite):
+    """A composite that takes a cell's vertex count from the mesh, not from the reference domain."""
+
+    def gbasis(self, mapping: Any, X: Array, i: int, tind: Any = None) -> tuple[Any, ...]:
+        width, parts = mapping.mesh.t.shape[0], np.arange(len(self.elems))
+        owners = np.concatenate(
+            [
+                np.tile(parts.repeat([getattr(child, kind) for child in self.elems]), count)
+                for kind, count in zip(_KINDS, [width, width, 1], strict=True)
+            ]
+        )
+        local = int((owners[:i] == owners[i]).sum())
+        return tuple(
+            child.gbasis(mapping, X, local, tind)[0]
+            if part == owners[i]
+            else child.gbasis(mapping, X, 0, tind)[0].zeros()
+            for part, child in enumerate(self.elems)
+        )
+
+
+def sized(element: Any) -> Any:
+    """``element``, such that ``gbasis`` follows the padded table of unknowns."""
+    composite = isinstance(element, skfem.ElementComposite)
+    return _SizedComposite(*element.elems) if composite else element

@@ -1,0 +1,229 @@
+"""The basis on a polygon mesh."""
+
+import os
+import warnings
+from collections.abc import Callable
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import skfem
+from scipy.sparse import coo_matrix, csr_matrix, vstack
+from skfem.element import DiscreteField
+from skfem.helpers import inner
+from skfem.quadrature import get_quadrature_tri
+
+from .._types import Array, Sparse
+from ..geometry.location import as_points
+from ..geometry.polygons import cross
+from .assembly import asm
+from .basis import Basis
+from .elements import Part, PolygonElement
+from .layout import PolygonDofs, leaf_unknowns, leaves, rebuilt, sized
+from .triangles import TriangleView, map_field
+
+_TOLERATED_WASTE = 10
+
+
+class PolygonBasis(Basis):
+    """What ``Basis`` makes of a ``MeshPolygon``.
+
+    scikit-fem's forms need rectangular arrays, so ``basis`` and ``dx`` are padded to the largest
+    cell with zero functions and zero weights. Nothing else here builds the padded functions.
+    """
+
+    def _set_up(
+        self, mesh: Any, elem: Any, mapping: Any, intorder: Any, rule: Any, dofs: Any, bare: bool
+    ) -> None:
+        self._leaves = leaves(elem)
+        self.mesh, self.elem, self.mapping = mesh, elem, mesh.mapping()
+        if mapping is not None and mapping.mesh.p is not mesh.p:
+            raise ValueError("A polygon mesh has only its own mapping. Use mesh.morphed instead.")
+        self.dofs = PolygonDofs(mesh, elem) if dofs is None else dofs
+        width = mesh.t.shape[0]
+        self.Nbfun = width * (elem.nodal_dofs + elem.facet_dofs) + elem.interior_dofs
+        X, W = rule or get_quadrature_tri(2 * elem.maxdeg if intorder is None else intorder)
+        first = X[0] < 1.5  # another basis's X and W repeat the rule for each triangle
+        X, W = self._rule = X[:, first], W[first]
+        if not np.isclose(W.sum(), 0.5):
+            raise ValueError("On polygons, quadrature is a rule on the unit triangle. Use intorder.")
+        self.X = np.hstack([X + np.array([[2 * k], [0]]) for k in range(width - 2)])
+        self.W = np.tile(W, width - 2)
+
+    @property
+    def quadrature(self) -> tuple[Array, Array]:
+        """The rule on each triangle."""
+        return self._rule
+
+    @property
+    def _cells(self) -> Array:
+        return np.arange(self.mesh.nelements) if self.tind is None else self.tind
+
+    @property
+    def _sizes(self) -> Array:
+        # scikit-fem's h on triangles and on parallelograms.
+        return np.sqrt(self.mesh.areas * (1 + (self.mesh.cells.counts == 3)))[self._cells]
+
+    @cached_property
+    def _view(self) -> TriangleView:
+        return TriangleView(self)
+
+    @cached_property
+    def doflocs(self) -> Array:
+        places = np.empty((2, self.N))
+        places[:, self.nodal_dofs] = self.mesh.p[:, None]
+        if self.elem.facet_dofs:
+            places[:, self.facet_dofs] = self.mesh._facet_midpoints[:, None]
+        if self.elem.interior_dofs:
+            places[:, self.interior_dofs] = self.mesh.centroids[:, None]
+        return places
+
+    @cached_property
+    def basis(self) -> list[Any]:
+        self._check_padding()
+        element = sized(self.elem)
+        return [element.gbasis(self.mapping, self.X, j, tind=self.tind) for j in range(self.Nbfun)]
+
+    def _check_padding(self) -> None:
+        counts, width = self.mesh.cells.counts[self._cells].astype(float), self.mesh.t.shape[0]
+        functions = counts * (self.elem.nodal_dofs + self.elem.facet_dofs) + self.elem.interior_dofs
+        waste = self.nelems * self.Nbfun**2 * (width - 2) / max((functions**2 * (counts - 2)).sum(), 1)
+        needed = 24.0 * self.nelems * self.Nbfun * (len(self._leaves) * len(self.W) + self.Nbfun)
+        advice = (
+            f"form.assemble(basis) pads every cell to the largest, of {width} vertices, and so "
+            f"takes {waste:.0f} times the work and {needed / 1e9:.2g} GB. "
+            "Use skfem_vem.asm(form, basis), which gives the same result without padding."
+        )
+        if needed > _memory() / 2:
+            raise MemoryError(advice)
+        if waste > _TOLERATED_WASTE:
+            warnings.warn(advice, stacklevel=4)
+
+    @cached_property
+    def dx(self) -> Array:
+        along = self.mapping.DF(self.X, self.tind)
+        real = self.X[0] + 0.5 < 2 * self.mapping.counts[self._cells, None]
+        return cross(along[:, 0], along[:, 1]) * self.W * real
+
+    def mesh_parameters(self) -> DiscreteField:
+        return DiscreteField(np.broadcast_to(self._sizes[:, None], (self.nelems, len(self.W))))
+
+    def interpolate(self, w: Array) -> Any:
+        return map_field(self._view.interpolate(w), self._view.padded)
+
+    def _only(self, part: Part) -> Basis:
+        return self.with_element(rebuilt(self.elem, lambda leaf: leaf._only(part)))
+
+    def projected(self) -> Basis:
+        """The same unknowns with the functions ``Πφ``: polynomials in each cell.
+
+        Put a term that must not lock, such as ``λ div u div v``, on this basis.
+        """
+        return self._only("projection")
+
+    def remainder(self) -> Basis:
+        """The same unknowns with the functions ``φ - Πφ``, for a stabilization of your own."""
+        return self._only("remainder")
+
+    def dofi_dofi(self, scale: Any = 1.0) -> Sparse:
+        """The classical stabilization, ``Σ_E scale_E Σ_i dof_i(u - Πu) dof_i(v - Πv)``.
+
+        ``scale`` is a number, or one for each cell of the mesh. Add the ``(N, N)`` result to a
+        form assembled on ``projected()``.
+        """
+        scale, matrix = np.broadcast_to(scale, self.mesh.nelements), csr_matrix((self.N, self.N))
+        chosen = np.isin(np.arange(self.mesh.nelements), self._cells)
+        for leaf, numbers in zip(self._leaves, leaf_unknowns(self.elem, self.dofs), strict=True):
+            for cells, unknowns, projection in leaf._groups(self.mesh, chosen) if leaf.nodal_dofs else ():
+                local = scale[cells, None, None] * projection.remainder.mT @ projection.remainder
+                rows, columns = np.broadcast_arrays(numbers[unknowns, None], numbers[unknowns[:, None]])
+                matrix += coo_matrix((local.ravel(), (rows.ravel(), columns.ravel())), matrix.shape)
+        return matrix
+
+    def boundary(
+        self, facets: Any = None, intorder: int | None = None, quadrature: Any = None, side: int = 0
+    ) -> skfem.FacetBasis:
+        """The facet basis on the boundary, or on any ``facets``, seen from ``side`` 0 or 1."""
+        if self.tind is not None:
+            raise NotImplementedError(
+                "A basis on some cells has no boundary. Take the whole mesh's basis, and call "
+                "boundary(mesh.facets_around(cells))."
+            )
+        return skfem.FacetBasis(
+            self.mesh, sized(self.elem), intorder=intorder, quadrature=quadrature, facets=facets, side=side
+        )
+
+    def project(self, interp: Any, elements: Any = None, dtype: Any = None) -> Array:
+        if any(leaf._part != "whole" and leaf.nodal_dofs for leaf in self._leaves):
+            raise ValueError("Π or the remainder alone does not fix a field. Use the whole basis.")
+        fields = self._fields(interp)
+        count, options = len(fields), {"dtype": dtype or np.float64}
+        mass = skfem.BilinearForm(lambda *f: inner(f[:count], f[count:-1]), **options)
+        load = skfem.LinearForm(lambda *f: inner(f[-1].fields, f[:-1]), **options)
+        M, b = asm(mass, self), asm(load, self, fields=fields)
+        elements = self.tind if elements is None else elements
+        if elements is None:
+            return skfem.solve(M, b)
+        return skfem.solve(*skfem.condense(M, b, I=self.get_dofs(elements=elements)))
+
+    def _fields(self, interp: Any) -> tuple[Array, ...]:
+        if callable(interp):
+            interp = interp(self.global_coordinates())
+        if isinstance(interp, tuple | list):
+            return tuple(self._fields(part)[0] for part in interp)
+        return (np.asarray(interp) + self.zero_w(),)
+
+    def probes(self, x: Array) -> Sparse:
+        points = as_points(x)
+        triangles = self.mesh._find_triangles(points)
+        return self._sampling(triangles, self.mapping.place_in(triangles, points))
+
+    def _sampling(self, triangles: Array, places: Array) -> Sparse:
+        """The matrix from unknowns to each component's values at places in triangles."""
+        if isinstance(self.elem, skfem.ElementComposite):
+            raise NotImplementedError("Evaluate the parts of a composite: use basis.split(x).")
+        blocks = []
+        for leaf, unknowns in zip(self._leaves, leaf_unknowns(self.elem, self.dofs), strict=True):
+            block = (_piece_values(leaf, self.mesh, triangles, places) @ leaf._table(self.mesh)[1]).tocoo()
+            blocks.append(coo_matrix((block.data, (block.row, unknowns[block.col])), (len(triangles), self.N)))
+        return vstack(blocks).tocoo()
+
+    def interpolator(self, y: Array) -> Callable[[Array], Array]:
+        components = () if isinstance(self.elem, PolygonElement) else (len(self._leaves),)
+        return lambda x: (self.probes(np.reshape(x, (2, -1))) @ y).reshape(components + np.shape(x)[1:])
+
+    def refinterp(self, y: Array, nrefs: int = 1, Nrefs: int | None = None) -> tuple[Any, Array]:
+        """A ``MeshTri`` that is cut apart along the cells' edges, and ``y`` at its vertices."""
+        mesh = self.mesh
+        triangles = np.flatnonzero(np.isin(mesh._triangle_cells, self._cells))
+        corners, t = np.unique(mesh._triangle_corners[:, triangles], return_inverse=True)
+        fine = skfem.MeshTri(np.ascontiguousarray(mesh.p[:, mesh.cells.vertices[corners]]), t.reshape(3, -1))
+        fine = fine.refined(nrefs if Nrefs is None else Nrefs)
+        hosts = np.empty(fine.nvertices, dtype=int)
+        hosts[fine.t] = np.resize(triangles, fine.nelements)  # children repeat their parents' order
+        return fine, self._sampling(hosts, self.mapping.place_in(hosts, fine.p)) @ y
+
+    def draw(self, visuals: str = "matplotlib", **kwargs: Any) -> Any:
+        return self.mesh.draw(visuals, **kwargs)
+
+    def __repr__(self) -> str:
+        return (
+            f"<skfem_vem Basis(MeshPolygon, {type(self.elem).__name__}) object>\n"
+            f"  Number of elements: {self.nelems}\n  Number of DOFs: {self.N}"
+        )
+
+
+def _piece_values(leaf: PolygonElement, mesh: Any, triangles: Array, places: Array) -> Sparse:
+    pieces = leaf._pieces
+    values = np.array([pieces.polynomials.lbasis(places, k)[0] for k in range(pieces.ntrue)])
+    columns = triangles * pieces.interior_dofs + np.arange(pieces.ntrue)[:, None]
+    rows = np.broadcast_to(np.arange(len(triangles)), columns.shape)
+    shape = len(triangles), mesh._triangles.shape[1] * pieces.interior_dofs
+    return csr_matrix((values.ravel(), (rows.ravel(), columns.ravel())), shape)
+
+
+def _memory() -> float:
+    try:
+        return os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
+    except (AttributeError, ValueError):  # Windows has no sysconf
+        return 16e9

@@ -1,0 +1,108 @@
+"""Projections of virtual functions onto polynomials, from boundary integrals alone."""
+
+from functools import cached_property
+
+import numpy as np
+
+from .._types import Array
+
+
+def turned(vectors: Array) -> Array:
+    """Vectors on the last axis turned clockwise: an edge becomes its outward normal × length."""
+    return vectors[..., ::-1] * [1.0, -1.0]
+
+
+class LinearProjection:
+    """``Π`` onto linear fields for ``m`` cells of ``n`` vertices, given as ``(m, n, 2)``.
+
+    ``∇Πφ = ∮ φ N ds / |E|``, and ``Πφ`` has the mean of ``φ`` over the vertices. All positions
+    are relative to the centroid, so that a mesh far from the origin loses no digits.
+    """
+
+    def __init__(self, corners: Array) -> None:
+        local = corners - corners[:, :1]
+        onward = np.roll(local, -1, axis=1)
+        fan = (local[..., 0] * onward[..., 1] - local[..., 1] * onward[..., 0]) / 2
+        self.areas = fan.sum(axis=1)
+        shift = np.einsum("mn,mnd->md", fan, local + onward) / (3 * self.areas[:, None])
+        self.centroids = corners[:, 0] + shift
+        self.corners = local - shift[:, None]
+        self.normals = turned(onward - local)
+
+    @property
+    def nodes(self) -> Array:
+        """The unknowns of the field ``x``, ``(m, unknowns, 2)``."""
+        return self.corners
+
+    @cached_property
+    def mean_gradients(self) -> Array:
+        """``(m, unknowns, 2)``."""
+        return (self.normals + np.roll(self.normals, 1, axis=1)) / (2 * self.areas[:, None, None])
+
+    @cached_property
+    def covariance(self) -> Array:
+        """The mean of ``x xᵀ`` over each cell, ``(m, 2, 2)``."""
+        a, b = self.corners, np.roll(self.corners, -1, axis=1)
+        share = (a * self.normals).sum(axis=2, keepdims=True) / (24 * self.areas[:, None, None])
+        return sum((share * x).mT @ x for x in (a, b, a + b))  # type: ignore[return-value]
+
+    def values(self, x: Array) -> Array:
+        """``Πφ`` at the points ``(m, q, 2)``, as ``(m, q, unknowns)``."""
+        offset = x - self.corners.mean(axis=1, keepdims=True)
+        return 1 / self.corners.shape[1] + offset @ self.mean_gradients.mT
+
+    def gradients(self, x: Array) -> Array:
+        """The projected gradient at the points, ``(m, q, unknowns, 2)``."""
+        return np.repeat(self.mean_gradients[:, None], x.shape[1], axis=1)
+
+    @cached_property
+    def remainder(self) -> Array:
+        """The matrices ``(m, unknowns, unknowns)`` that give the unknowns of ``φ - Πφ``."""
+        return np.eye(self.nodes.shape[1]) - self.values(self.nodes)
+
+
+class QuadraticProjection(LinearProjection):
+    """The same for values at the vertices and edge midpoints, and the mean over the cell.
+
+    The gradient is projected in L² onto linear polynomials. ``Πφ`` is the quadratic with the mean
+    of ``φ``, its mean gradient, and the symmetric part of that linear gradient's slope.
+    """
+
+    @cached_property
+    def nodes(self) -> Array:
+        middles = (self.corners + np.roll(self.corners, -1, axis=1)) / 2
+        return np.concatenate([self.corners, middles, 0 * self.corners[:, :1]], axis=1)
+
+    @cached_property
+    def mean_gradients(self) -> Array:
+        # Simpson's rule on each edge.
+        at_vertices = self.normals + np.roll(self.normals, 1, axis=1)
+        fluxes = np.concatenate([at_vertices, 4 * self.normals, 0 * self.normals[:, :1]], axis=1)
+        return fluxes / (6 * self.areas[:, None, None])
+
+    @cached_property
+    def slopes(self) -> Array:
+        """The derivative of the projected gradient, ``(m, unknowns, 2, 2)``."""
+        moments = self.mean_gradients[..., None] * self.nodes[..., None, :]
+        moments[:, -1] = -np.eye(2)
+        return moments @ np.linalg.inv(self.covariance)[:, None]
+
+    def values(self, x: Array) -> Array:
+        squares = x[..., None] * x[..., None, :] - self.covariance[:, None]
+        values = x @ self.mean_gradients.mT + np.einsum("mqjk,majk->mqa", squares, self.slopes) / 2
+        values[..., -1] += 1
+        return values
+
+    def gradients(self, x: Array) -> Array:
+        return self.mean_gradients[:, None] + np.einsum("majk,mqk->mqaj", self.slopes, x)
+
+    def value_gradients(self, x: Array) -> Array:
+        """``∇Πφ``, which lacks the curl that the projected gradient may have."""
+        symmetric = (self.slopes + self.slopes.mT) / 2
+        return self.mean_gradients[:, None] + np.einsum("majk,mqk->mqaj", symmetric, x)
+
+    @cached_property
+    def remainder(self) -> Array:
+        remainder = np.eye(self.nodes.shape[1]) - self.values(self.nodes)
+        remainder[:, -1] = 0  # Π keeps the mean
+        return remainder

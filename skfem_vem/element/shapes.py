@@ -1,0 +1,76 @@
+"""Virtual shape functions, computed on each cell's own triangles.
+
+Each function takes ``m`` cells of ``n`` vertices and their ``triangles`` ``(m, n - 2, 3)``, by
+local vertex. It returns ``(m, n - 2, pieces, unknowns)``: the weight of each triangle polynomial
+in each shape function.
+"""
+
+import numpy as np
+import skfem
+from skfem.quadrature import get_quadrature_tri
+
+from .._types import Array
+from .projection import LinearProjection, QuadraticProjection, turned
+
+_SIDES = np.array([[0, 1], [1, 2], [0, 2]])  # in the order of scikit-fem's mid-side nodes
+
+
+def triangle_corners(cells: LinearProjection, triangles: Array) -> Array:
+    return cells.corners[np.arange(len(triangles))[:, None, None], triangles]
+
+
+def barycentric_gradients(corners: Array) -> tuple[Array, Array]:
+    """For triangles ``(..., 3, 2)``: their areas, and the gradients of their hat functions."""
+    opposite = np.roll(corners, 1, axis=-2) - np.roll(corners, -1, axis=-2)
+    doubled = opposite[..., 0, 0] * opposite[..., 1, 1] - opposite[..., 0, 1] * opposite[..., 1, 0]
+    return doubled / 2, -turned(opposite) / doubled[..., None, None]
+
+
+def linear_shapes(cells: LinearProjection, triangles: Array) -> Array:
+    return np.eye(cells.corners.shape[1])[triangles]
+
+
+def linear_projections(cells: LinearProjection, triangles: Array) -> Array:
+    return cells.values(cells.corners)[np.arange(len(triangles))[:, None, None], triangles]
+
+
+def quadratic_shapes(cells: LinearProjection, triangles: Array) -> Array:
+    """Solves ``Δφ = constant`` in each cell with P2 and cubic bubbles, given the unknowns.
+
+    The local nodes are the vertices, the edges, the diagonals, then the bubbles. The last row is
+    the constraint on the mean.
+    """
+    m, n = cells.corners.shape[:2]
+    cell, size = np.arange(m)[:, None, None], 4 * n - 4
+    between = np.zeros((m, n, n), dtype=int)
+    between[:, np.arange(n - 1), np.arange(1, n)] = n + np.arange(n - 1)
+    between[cell[..., 0], triangles[..., 0], triangles[..., 2]] = 2 * n - 1 + np.arange(n - 2)
+    sides = between[cell, triangles[..., _SIDES[:, 0]], triangles[..., _SIDES[:, 1]]]
+    bubbles = np.broadcast_to(3 * n - 3 + np.arange(n - 2)[:, None], (m, n - 2, 1))
+    nodes = np.concatenate([triangles, sides, bubbles], axis=2)
+
+    X, W = get_quadrature_tri(4)
+    phi, dphi = map(np.array, zip(*(skfem.ElementTriP2B().lbasis(X, k) for k in range(7)), strict=True))
+    areas, hats = barycentric_gradients(triangle_corners(cells, triangles))
+    metric = 2 * areas[..., None, None] * hats[:, :, 1:] @ hats[:, :, 1:].mT
+    stiffness = np.tensordot(metric, np.einsum("aiq,bjq,q->ijab", dphi, dphi, W), axes=2)
+    system = np.zeros((m, size, size))
+    np.add.at(system, (cell[..., None], nodes[..., None], nodes[..., None, :]), stiffness)
+    np.add.at(system, (cell, -1, nodes), 2 * (areas / cells.areas[:, None])[..., None] * (phi @ W))
+    system[:, :, -1] = system[:, -1]
+
+    given = np.concatenate([-system[:, 2 * n :, : 2 * n], np.zeros((m, size - 2 * n, 1))], axis=2)
+    given[:, -1, -1] = 1
+    inner = np.linalg.solve(system[:, 2 * n :, 2 * n :], given)
+    outer = np.broadcast_to(np.eye(2 * n, 2 * n + 1), (m, 2 * n, 2 * n + 1))
+    return np.concatenate([outer, inner], axis=1)[cell, nodes]
+
+
+def quadratic_projections(cells: QuadraticProjection, triangles: Array) -> Array:
+    m, count = triangles.shape[:2]
+    corners = triangle_corners(cells, triangles)
+    nodes = np.concatenate([corners, corners[:, :, _SIDES].mean(axis=3)], axis=2)
+    values = cells.values(nodes.reshape(m, -1, 2)).reshape(m, count, 6, -1)
+    corners = corners.reshape(m, -1, 2)
+    loose = (cells.gradients(corners) - cells.value_gradients(corners)).mT.reshape(m, count, 6, -1)
+    return np.concatenate([values, 0 * values[:, :, :1], loose], axis=2)

@@ -1,0 +1,50 @@
+"""Elastic constants: their checks, and the conversions between them."""
+
+import math
+from dataclasses import dataclass
+from numbers import Real
+from typing import Any, Self
+
+
+def finite(name: str, value: Any) -> float:
+    if not isinstance(value, Real) or not math.isfinite(value):
+        raise ValueError(f"{name} is {value!r}. Give a finite number.")
+    return float(value)
+
+
+def positive(name: str, value: Any) -> float:
+    if finite(name, value) <= 0:
+        raise ValueError(f"{name} is {value!r}, but must be positive. Give a value above 0.")
+    return float(value)
+
+
+def poisson_ratio(name: str, value: Any) -> float:
+    if not -1 < finite(name, value) < 0.5:
+        raise ValueError(
+            f"Poisson's ratio {name} is {value!r}, but must lie strictly between -1 and 0.5. "
+            "For an incompressible material use 0.49995."
+        )
+    return float(value)
+
+
+@dataclass(frozen=True)
+class Moduli:
+    """The small-strain response of an isotropic material."""
+
+    E: float
+    nu: float
+    mu: float
+    kappa: float
+
+    @classmethod
+    def of(cls, E: Any, nu: Any, mu: Any, kappa: Any, shear_name: str = "mu") -> Self:
+        """From ``E`` and ``nu``, or from the shear modulus with ``kappa`` or ``nu``."""
+        if (E is None) == (mu is None) or (nu is None) == (kappa is None) or None not in (E, kappa):
+            raise ValueError(f"Give E and nu, or {shear_name} with one of kappa and nu.")
+        if kappa is not None:
+            mu, kappa = positive(shear_name, mu), positive("kappa", kappa)
+            nu = (3 * kappa - 2 * mu) / (6 * kappa + 2 * mu)
+            return cls(2 * mu * (1 + nu), nu, mu, kappa)
+        nu = poisson_ratio("nu", nu)
+        E = positive("Young's modulus E", E) if mu is None else 2 * positive(shear_name, mu) * (1 + nu)
+        return cls(E, nu, E / (2 + 2 * nu), E / (3 - 6 * nu))

@@ -1,0 +1,128 @@
+"""Isotropic materials in the invariants of ``C = FᵀF``. A bar marks those of ``J^(-2/3) C``."""
+
+from typing import Any
+
+import autograd.numpy as anp
+
+from .constants import Moduli, finite, positive
+from .deformation import Deformation
+from .material import Material
+
+Number = float | None
+
+
+class SplitMaterial(Material):
+    """``Ψ = distortional part + volumetric part``, the latter ``κ/2 (ln J)²`` unless replaced."""
+
+    _isotropic = True
+
+    def _energy(self, state: Deformation) -> Any:
+        return self._distortional(state) + self._volumetric(state.J)
+
+    def _distortional(self, state: Deformation) -> Any:
+        raise NotImplementedError
+
+    def _volumetric(self, J: Any) -> Any:
+        return self.kappa / 2 * anp.square(anp.log(J))
+
+
+class NeoHookean(SplitMaterial):
+    """``Ψ = μ/2 (I_C - 3 - 2 ln J) + λ/2 (ln J)²``.
+
+    Give ``E`` and ``nu``, or ``mu`` with ``kappa`` or ``nu``; then ``λ = κ - 2μ/3``.
+
+    >>> NeoHookean(E=260, nu=0.3).mu
+    100.0
+    """
+
+    def __init__(
+        self, E: Number = None, nu: Number = None, *, mu: Number = None, kappa: Number = None
+    ) -> None:
+        self._moduli = Moduli.of(E, nu, mu, kappa)
+
+    def _distortional(self, state: Deformation) -> Any:
+        return self.mu / 2 * (state.I1 - 3) - self.mu * state.log_J
+
+    def _volumetric(self, J: Any) -> Any:
+        return self.lam / 2 * anp.square(anp.log(J))
+
+
+class MooneyRivlin(SplitMaterial):
+    """``Ψ = C10 (Ī_C - 3) + C01 (ĪI_C - 3) + κ/2 (ln J)²``, with ``μ = 2 (C10 + C01)``.
+
+    Give ``E`` and ``nu``, for ``C10 = ratio × C01``; or ``C10`` and ``C01`` with ``kappa`` or ``nu``.
+
+    >>> MooneyRivlin(C10=0.4, C01=0.1, kappa=1000).mu
+    1.0
+    """
+
+    def __init__(
+        self,
+        E: Number = None,
+        nu: Number = None,
+        *,
+        ratio: float = 4.0,
+        C10: Number = None,
+        C01: Number = None,
+        kappa: Number = None,
+    ) -> None:
+        mu = None if C10 is None and C01 is None else 2 * (finite("C10", C10) + finite("C01", C01))
+        self._moduli = Moduli.of(E, nu, mu, kappa, "2 (C10 + C01)")
+        self._C01 = self.mu / (2 + 2 * positive("ratio", ratio)) if C01 is None else float(C01)
+        self._C10 = self.mu / 2 - self._C01
+
+    def _distortional(self, state: Deformation) -> Any:
+        return self._C10 * (state.I1_bar - 3) + self._C01 * (state.I2_bar - 3)
+
+
+class Yeoh(SplitMaterial):
+    """``Ψ = C10 e + C20 e² + C30 e³ + κ/2 (ln J)²``, with ``e = Ī_C - 3``. Give ``kappa`` or ``nu``.
+
+    >>> Yeoh(C10=0.5, C20=-0.01, C30=0.001, kappa=1000).mu
+    1.0
+    """
+
+    def __init__(
+        self, *, C10: float, C20: float = 0, C30: float = 0, kappa: Number = None, nu: Number = None
+    ) -> None:
+        self._moduli = Moduli.of(None, nu, 2 * finite("C10", C10), kappa, "2 C10")
+        self._C20, self._C30 = finite("C20", C20), finite("C30", C30)
+
+    def _distortional(self, state: Deformation) -> Any:
+        e = state.I1_bar - 3
+        return e * (self.mu / 2 + e * (self._C20 + e * self._C30))
+
+
+class Gent(SplitMaterial):
+    """``Ψ = -μ Jm/2 ln(1 - (Ī_C - 3) / Jm) + κ/2 (ln J)²``. Give ``kappa`` or ``nu``.
+
+    >>> round(Gent(mu=1, Jm=80, nu=0.49).E, 2)
+    2.98
+    """
+
+    def __init__(self, *, mu: float, Jm: float, kappa: Number = None, nu: Number = None) -> None:
+        self._moduli, self._Jm = Moduli.of(None, nu, mu, kappa), positive("Jm", Jm)
+
+    def _distortional(self, state: Deformation) -> Any:
+        return -self.mu * self._Jm / 2 * anp.log1p((3 - state.I1_bar) / self._Jm)
+
+
+class ArrudaBoyce(SplitMaterial):
+    """``Ψ = mu Σ c_i (Ī_C^i - 3^i) / lambda_m^(2i - 2) + κ/2 (ln J)²``, in five terms.
+
+    ``c = 1/2, 1/20, 11/1050, 19/7000, 519/673750``, and ``lambda_m`` is the locking stretch. The
+    attribute ``mu`` is the initial shear modulus, a little above the argument.
+
+    >>> round(ArrudaBoyce(mu=1, lambda_m=7, kappa=1000).mu, 4)
+    1.0125
+    """
+
+    def __init__(self, *, mu: float, lambda_m: float, kappa: Number = None, nu: Number = None) -> None:
+        mu, links = positive("mu", mu), positive("lambda_m", lambda_m) ** 2
+        series = (1 / 2, 1 / 20, 11 / 1050, 19 / 7000, 519 / 673750)
+        self._terms = {i: mu * c / links ** (i - 1) for i, c in enumerate(series, 1)}
+        initial = 2 * sum(i * c * 3 ** (i - 1) for i, c in self._terms.items())
+        self._moduli = Moduli.of(None, nu, initial, kappa)
+
+    def _distortional(self, state: Deformation) -> Any:
+        return sum(c * (state.I1_bar**i - 3**i) for i, c in self._terms.items())

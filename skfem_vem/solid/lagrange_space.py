@@ -1,0 +1,153 @@
+"""scikit-fem's own Lagrange elements."""
+
+from collections.abc import Iterator
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import skfem
+from skfem.mapping import MappingIsoparametric
+from skfem.quadrature import get_quadrature
+from skfem.refdom import RefQuad
+
+from .._types import Array, Sparse
+from ..element.basis import Basis
+from ..geometry.location import Locator
+from ..io.data import MeshData
+from ..mesh.conversion import corner_mesh
+from .space import Samples, Space, sampling_matrix
+from .terms import Block
+
+_PORTION = 8_192  # cells
+
+
+def _tabulated(element: Any, X: Array) -> tuple[Array, Array]:
+    """Values ``(..., n)`` and reference gradients ``(..., n, 2)`` at the points ``(2, ...)``."""
+    values, slopes = zip(*(element.lbasis(X, k) for k in range(len(element.doflocs))), strict=True)
+    return np.stack(values, axis=-1), np.moveaxis(np.stack(slopes, axis=-1), 0, -1)
+
+
+def _inverted(matrices: Array) -> tuple[Array, Array]:
+    """The inverses and determinants of ``(..., 2, 2)``."""
+    a, b, c, d = (matrices[..., i, j] for i in (0, 1) for j in (0, 1))
+    determinants = a * d - b * c
+    adjugates = np.stack([d, -b, -c, a], axis=-1).reshape(matrices.shape)
+    return adjugates / determinants[..., None, None], determinants
+
+
+class LocalMapping(MappingIsoparametric):
+    """Inverts relative to the cell: scikit-fem's own inverse fails on small or far-away cells."""
+
+    def __init__(self, mesh: Any) -> None:
+        super().__init__(mesh, mesh.elem(), mesh.bndelem)
+        self.cell_points = mesh.p.T[mesh.dofs.element_dofs.T]
+
+    def invF(self, x: Array, tind: Array, *_: Any) -> Array:
+        corners = self.cell_points[tind]
+        target, corners = np.moveaxis(x, 0, -1) - corners[:, :1], corners - corners[:, :1]
+        X = np.full(x.shape, 0.4)
+        for _iteration in range(20):
+            values, slopes = _tabulated(self.elem, X)
+            with np.errstate(all="ignore"):  # the map may fold outside the cell
+                inverse = _inverted(corners.mT[:, None] @ slopes)[0]
+                step = np.nan_to_num(np.einsum("mqij,mqj->imq", inverse, target - values @ corners))
+            X, before = np.clip(X + step, -0.1, 1.1), X
+            if not (np.abs(X - before) > 1e-9).any():
+                break
+        return X
+
+
+class LagrangeSpace(Space):
+    def __init__(self, basis: Any, axisymmetric: bool) -> None:
+        element, mesh = basis.elem.elem, basis.mesh
+        nodal = isinstance(element, skfem.ElementH1) and element.nodal_dofs == mesh.elem.nodal_dofs == 1
+        if not nodal or not np.allclose(_tabulated(element, element.doflocs.T)[0], np.eye(len(element.doflocs))):
+            raise ValueError(
+                f"Solid needs a continuous Lagrange element, and {type(element).__name__} on "
+                f"{type(mesh).__name__} is not one. Use P1, P2, Q1, Q2 or a virtual element."
+            )
+        super().__init__(Basis(mesh, element, disable_doflocs=True), axisymmetric)
+        self.element, self.mapping = element, LocalMapping(mesh)
+        self.degree = element.facet_dofs + 1
+        self.rule = basis.quadrature
+        default = get_quadrature(mesh.refdom, 2 * element.maxdeg)
+        if mesh.refdom is RefQuad and np.array_equal(self.rule[0], default[0]):
+            # scikit-fem's default counts the total degree: 25 points for Q2, where 9 are usual.
+            self.rule = get_quadrature(RefQuad, 2 * self.degree)
+
+    @cached_property
+    def nodes(self) -> Array:
+        nodes = np.empty((self.nnodes, 2))
+        places = _tabulated(self.mapping.elem, self.element.doflocs.T)[0]
+        nodes[self.scalar.element_dofs.T] = places @ self.mapping.cell_points
+        return np.ascontiguousarray(nodes.T)
+
+    def _geometry(self, cells: Array, X: Array) -> tuple[Array, Array, Array, Array]:
+        """Points, ``det DF``, function values and gradients at ``X``, ``(2, 1 or cells, q)``."""
+        corners = self.mapping.cell_points[cells]
+        places, slopes = _tabulated(self.mapping.elem, X)
+        inverse, determinants = _inverted((corners - corners[:, :1]).mT[:, None] @ slopes)
+        values, slopes = _tabulated(self.element, X)
+        values = np.broadcast_to(values, determinants.shape + values.shape[-1:])
+        return places @ corners, determinants, values, slopes @ inverse
+
+    def _portions(self, chosen: Array, rule: tuple[Array, Array]) -> Iterator[tuple[Block, Array]]:
+        cells = np.flatnonzero(chosen)
+        for part in np.split(cells, range(_PORTION, len(cells), _PORTION)):
+            points, determinants, values, gradients = self._geometry(part, rule[0][:, None])
+            folded = (determinants * determinants[:, :1] <= 0).any(axis=1)
+            if folded.any():
+                raise ValueError(
+                    f"Cell {part[folded.argmax()]} is too distorted for {type(self.element).__name__}: "
+                    "its map folds. Use MeshPolygon.from_mesh with a virtual element."
+                )
+            weights = np.abs(determinants) * rule[1] * self.circumference(points[..., 0])
+            hoop = values / points[..., :1] if self.axisymmetric else None
+            nodes = self.scalar.element_dofs[:, part].T
+            yield Block(part, nodes, weights, gradients, points, hoop), values
+
+    def blocks(self, chosen: Array) -> list[Block]:
+        return [block for block, _ in self._portions(chosen, self.rule)]
+
+    def cell_samples(self, chosen: Array) -> Iterator[Samples]:
+        for block, values in self._portions(chosen, get_quadrature(self.mesh.refdom, 2 * self.degree + 2)):
+            yield Samples.of(block, values, self.nnodes)
+
+    @cached_property
+    def _locator(self) -> Locator:
+        return Locator(self.mapping.cell_points.T, bulge=0.25 * self.mesh.elem.facet_dofs)
+
+    def _depths(self, points: Array, cells: Array) -> Array:
+        X = self.mapping.invF(points[..., None], cells)
+        corners = self.mapping.cell_points[cells]
+        # The distance to the image of the nearest reference point, or the depth inside.
+        inside = np.clip(X, 0, 1)
+        if self.mesh.refdom is not RefQuad:
+            inside /= np.maximum(inside.sum(axis=0), 1)
+        image = _tabulated(self.mapping.elem, inside)[0] @ (corners - corners[:, :1])
+        return -np.hypot(*(image[:, 0] - (points.T - corners[:, 0])).T)
+
+    def sample(self, points: Array) -> tuple[Sparse, list[Sparse]]:
+        """The matrices from nodal values to the values and the derivatives at ``points``."""
+        cells = self._locator.find(points, self._depths)
+        _, _, values, gradients = self._geometry(cells, self.mapping.invF(points[..., None], cells))
+        nodes = self.scalar.element_dofs[:, cells].T
+        matrices = [sampling_matrix(f, nodes, self.nnodes) for f in (values, *np.moveaxis(gradients, -1, 0))]
+        return matrices[0], matrices[1:]
+
+    def at(self, points: Array) -> Sparse:
+        return self.sample(points)[0]
+
+    def _facet_basis(self, facets: Array) -> Any:
+        return skfem.FacetBasis(
+            self.mesh,
+            self.element,
+            self.mapping,
+            intorder=2 * self.degree + 3,
+            facets=facets,
+            dofs=self.scalar.dofs,
+            disable_doflocs=True,
+        )
+
+    def _corner_mesh(self) -> MeshData:
+        return corner_mesh(self.mesh)

@@ -1,0 +1,128 @@
+"""The term of the material itself: its kinematics, its carried pressure and its stresses."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import autograd.numpy as anp
+import numpy as np
+
+from .._types import Array
+from ..material.deformation import Deformation
+from ..material.derivatives import differentiate
+from ..material.material import Material
+from . import kernels
+from .terms import COMPONENTS, Batch, Block, Density, Derivatives, Term
+
+KINEMATICS = ("plane_strain", "plane_stress", "axisymmetric")
+# Newton's method needs the pressure as a variable from this ratio of κ to μ on.
+_STIFF_VOLUME = 10
+_MAX_THICKNESS_ITERATIONS = 40
+
+
+class MaterialTerm(Term):
+    """``Σ weight × (Ψ(F) + extra(v))``.
+
+    Where the blocks have the form ``area_gap``, it is added to ``det F``, and ``F`` is scaled to
+    match. In plane stress, ``F33`` makes the energy stationary at each point.
+    """
+
+    def __init__(
+        self, blocks: Sequence[Block], material: Material, kinematics: str, extra: Density | None = None
+    ) -> None:
+        self.material, self.plane_stress = material, kinematics == "plane_stress"
+        self.carries_pressure = material.kappa > _STIFF_VOLUME * material.mu and not self.plane_stress
+        variables = ["norm", "area"] if material._isotropic else [*COMPONENTS, "area"]
+        variables += ["hoop"] * (kinematics == "axisymmetric") + list(blocks[0].forms)
+
+        def density(v: Any) -> Any:
+            if not material._isotropic:
+                v.norm = sum(anp.square(getattr(v, name)) for name in COMPONENTS)
+            energy = material._energy(self._deformation(v))
+            return energy if extra is None else energy + extra(v)
+
+        super().__init__(blocks, variables, density)
+        for batch in self.batches:
+            batch.constants["data"] = material._data_at(batch.points)
+
+    def _deformation(self, v: Any) -> Deformation:
+        stretch = getattr(v, "hoop", getattr(v, "thickness", None))
+        norm, area = getattr(v, "norm", None), v.area
+        components = [getattr(v, name) for name in COMPONENTS if hasattr(v, name)]
+        if hasattr(v, "area_gap"):
+            ratio = 1 + v.area_gap / v.area
+            norm, area = norm * ratio, area + v.area_gap
+            if components:
+                scale = anp.sqrt(ratio)
+                components = [scale * component for component in components]
+        return Deformation(norm, area, stretch, tuple(components), v.data)
+
+    def _area(self, values: Array) -> Array:
+        return sum(values[self.row[name]] for name in ("area", "area_gap") if name in self.row)  # type: ignore[return-value]
+
+    def _hoop(self, values: Array) -> Array | float:
+        return values[self.row["hoop"]] if "hoop" in self.row else 1.0
+
+    def admissible(self, batch: Batch, values: Array) -> Array:
+        return super().admissible(batch, values) & (self._area(values) > 0) & (self._hoop(values) > 0)
+
+    def _density_with(self, batch: Batch, values: Sequence[Any], thickness: Any) -> Any:
+        v = batch.named(values)
+        v.thickness = thickness
+        return self.density(v)
+
+    def _thickness(self, batch: Batch, values: Array) -> Array:
+        """``F33`` with ``P33 = 0``, by Newton's method on its logarithm; NaN where there is none."""
+        nu = self.material.nu
+        strain = -nu / (1 - nu) * np.log(self._area(values))
+        for _ in range(_MAX_THICKNESS_ITERATIONS):
+            _, (slope,), ((curvature,),) = differentiate(
+                lambda s: self._density_with(batch, list(values), anp.exp(s)), [strain]
+            )
+            step = np.clip(slope / np.maximum(curvature, np.abs(slope) + 1e-300), -0.5, 0.5)
+            strain = strain - step
+            if not (np.abs(step) > 1e-9).any():  # the next step would be its square
+                break
+        return np.where(np.abs(step) <= 1e-9, np.exp(strain), np.nan)
+
+    def differentiate(self, batch: Batch, values: Array, order: int, pressure: Array | None) -> Derivatives:
+        if self.plane_stress:
+            return self._condensed(batch, values, order)
+        result = super().differentiate(batch, values, order, None)
+        if pressure is not None and order == 2:
+            # In the initial-stress stiffness p ∂²J/∂u², the carried p replaces U'(J).
+            change = pressure - self.pressure_at(values)
+            result.carried_slopes = result.slopes.copy()
+            for row in (self.row[name] for name in ("area", "area_gap") if name in self.row):
+                result.carried_slopes[row] += change * self._hoop(values)
+                if "hoop" in self.row:
+                    result.hessians[[row, self.row["hoop"]], [self.row["hoop"], row]] += change
+        return result
+
+    def _condensed(self, batch: Batch, values: Array, order: int) -> Derivatives:
+        variables = [*values, self._thickness(batch, values)]
+        energy, slopes, H = differentiate(lambda *v: self._density_with(batch, v[:-1], v[-1]), variables, order)
+        with np.errstate(all="ignore"):
+            hessians = H[:-1, :-1] - H[:-1, -1:] * H[-1:, :-1] / H[-1, -1]
+        return Derivatives(energy, slopes[:-1], hessians, slopes[:-1])
+
+    def pressure_at(self, values: Array) -> Array:
+        return differentiate(self.material._volumetric, [self._area(values) * self._hoop(values)], 1)[1][0]
+
+    def pressure_after(self, batch: Batch, u: Array, step: Array) -> Array:
+        """``U'(J) + U''(J) δJ``, with the change of ``J`` along ``step`` to first order."""
+        values = batch.measure(u)
+        change = (batch.measure(u + step) - batch.measure(u - step)) / 2  # exact for quadratics
+        area, hoop = self._area(values), self._hoop(values)
+        dJ = self._area(change) * hoop + (area * self._hoop(change) if "hoop" in self.row else 0)
+        _, (pressure,), ((stiffness,),) = differentiate(self.material._volumetric, [area * hoop])
+        return pressure + stiffness * dJ
+
+    def response(self, batch: Batch, u: Array) -> tuple[Array, Array]:
+        """``F`` and ``P`` at the batch's points, each ``(3, 3, points)``."""
+        values = batch.measure(u)
+        v = batch.named(list(values))
+        kinds = np.arange(kernels.F11, kernels.F22 + 1)
+        components = batch.measure(u, kinds) * np.sqrt(self._area(values) / v.area)
+        stretch = self._thickness(batch, values) if self.plane_stress else self._hoop(values) + 0 * v.area
+        F = Deformation.of(*components, stretch).F
+        return F, self.material._stress([*components, stretch], v.data)
