@@ -1,5 +1,6 @@
 """Polygonal virtual elements for scikit-fem, with finite-strain hyperelasticity."""
 
+from . import study
 from ._errors import ConvergenceError, MeshError
 from .element.assembly import asm
 from .element.basis import Basis
@@ -46,6 +47,7 @@ __all__ = [
     "Traction",
     "Yeoh",
     "asm",
+    "study",
     "unit_square",
     "voronoi",
 ]

@@ -11,23 +11,24 @@ from .polygons import Polygons
 _SKEW_XX, _SKEW_XY = 0.37e-5, 1.0e-5
 
 
-def triangulate(p: Array, cells: Polygons) -> Array:
+def triangulate(p: Array, cells: Polygons, mirrored: bool = False) -> Array:
     """The constrained Delaunay triangles of simple counter-clockwise cells.
 
     Returns half-edge positions ``(triangles, 3)``: a cell of ``n`` vertices has ``n - 2``
-    consecutive rows, and ``cells.vertices[result]`` are the vertex indices.
+    consecutive rows, and ``cells.vertices[result]`` are the vertex indices. With ``mirrored``,
+    ties fall as they would in the mirror image.
     """
     width = cells.counts.max()
     triangles = np.empty((len(cells.vertices) - 2 * len(cells), 3), dtype=np.int64)
     x, y = np.ascontiguousarray(p[:, cells.vertices])
     cost, apex = np.zeros((width, width)), np.zeros((width, width), dtype=np.int64)
-    _triangulate(x, y, cells.offsets, cost, apex, triangles)
+    _triangulate(x, y, -_SKEW_XY if mirrored else _SKEW_XY, cells.offsets, cost, apex, triangles)
     return triangles
 
 
 @compiled
 def _triangulate(
-    x: Array, y: Array, offsets: Array, cost: Array, apex: Array, triangles: Array
+    x: Array, y: Array, skew: float, offsets: Array, cost: Array, apex: Array, triangles: Array
 ) -> None:
     # Delaunay's triangles have the least sum of area × squared edge lengths. That sum is
     # additive, so the best triangles behind the chord i-j follow from those of shorter chords.
@@ -48,7 +49,7 @@ def _triangulate(
                         xx = ax * ax + bx * bx - ax * bx
                         yy = ay * ay + by * by - ay * by
                         xy = ax * ay + bx * by - (ax * by + ay * bx) / 2
-                        size = (1 + _SKEW_XX) * xx + yy + _SKEW_XY * xy
+                        size = (1 + _SKEW_XX) * xx + yy + skew * xy
                         total = cost[i, k] + cost[k, j] + area * size
                         if total < cost[i, j]:
                             cost[i, j], apex[i, j] = total, k

@@ -44,7 +44,6 @@ class Assembler:
     def __init__(self, terms: Sequence[Term], nnodes: int) -> None:
         self.terms, self.nnodes = terms, nnodes
         self.material_terms = [term for term in terms if isinstance(term, MaterialTerm)]
-        self.work = [(term, batch) for term in terms for batch in term.batches]
 
     @cached_property
     def graph(self) -> Sparse:
@@ -75,17 +74,16 @@ class Assembler:
             for share in shares:
                 kernels.scatter(*share, self.graph.indptr, self.graph.indices, force, data)
 
+        work = [(term, batch) for term in self.terms for batch in term.batches_at(u)]
         threads = min(os.cpu_count() or 1, _MAX_THREADS)
-        large = sum(len(batch.weights) for _, batch in self.work) > BATCH_POINTS
+        large = sum(len(batch.weights) for _, batch in work) > BATCH_POINTS
         with ExitStack() as stack:
             pool = stack.enter_context(ThreadPoolExecutor(threads)) if large else None
-            for term, batch in self.work:
+            for term, batch in work:
                 values = batch.measure(u)
-                _require(term.admissible(batch, values), batch)
+                _require(term.admissible(values), batch)
                 derivatives = term.differentiate(batch, values, order, (pressures or {}).get(batch))
-                for array in (derivatives.energy[None], derivatives.slopes, derivatives.hessians):
-                    if not np.isfinite(array).all():
-                        _require(np.isfinite(array).reshape(-1, len(batch.weights)).all(axis=0), batch)
+                _require(derivatives.finite(), batch)
                 energy += float((batch.weights * derivatives.energy).sum())
                 if order and pool:
                     pending.append(pool.submit(batch.integrate, u, derivatives))
@@ -98,6 +96,18 @@ class Assembler:
                 add(pending.popleft().result())
         tangent = csr_matrix((data, *self._pattern), (len(u), len(u))) if order == 2 else None
         return Assembly(energy, force, tangent)
+
+    def stabilization_energies(self, u: Array, ncells: int) -> Array:
+        """Each cell's energy beyond that of its material."""
+        energies = np.zeros(ncells)
+        for term in self.terms:
+            for batch in term.batches_at(u):
+                values = batch.measure(u)
+                for density in term.densities[isinstance(term, MaterialTerm) :]:
+                    own = [values[term.row[name]] for name in density.variables]
+                    energy = density.function(batch.named(density.variables, own))
+                    energies += np.bincount(batch.cells, batch.weights * energy, ncells)
+        return energies
 
     def pressures_after(self, u: Array, step: Array) -> Pressures:
         return {

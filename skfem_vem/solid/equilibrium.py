@@ -14,7 +14,7 @@ from .loads import Loads
 from .space import Space
 from .supports import Supports, check_restraint
 
-_NOISE = 4 * np.finfo(float).eps
+_NOISE = np.finfo(float).eps
 
 
 @dataclass(frozen=True)
@@ -89,7 +89,7 @@ class Equilibrium:
             tangent[change.row, change.col] -= change.data[None] if change.nnz else 0
             symmetric = self._is_symmetric(change)
         reach = np.abs(u).reshape(-1, 2).max(axis=1).repeat(2) + self.cell_size
-        noise = _NOISE * np.abs(tangent.diagonal()) * reach
+        noise = _NOISE * np.add.reduceat(np.abs(tangent.data), tangent.indptr[:-1]) * reach
         scale = max(np.linalg.norm(internal.force), np.linalg.norm(external))
         return Linearization(internal.force - external, tangent, float(scale), noise, symmetric)
 
@@ -101,7 +101,10 @@ class Equilibrium:
     def lag(self, state: State, load: float) -> Array:
         target = (1 - load) * self.start + load * self.supports.values
         lag = np.where(self.free, 0, target - state.u)
-        return lag * (np.abs(lag) > _NOISE * (np.abs(state.u) + 1e-9 * np.abs(self.start)))
+        return lag * (np.abs(lag) > 4 * _NOISE * (np.abs(state.u) + 1e-9 * np.abs(self.start)))
+
+    def safe_share(self, state: State, step: Array) -> float:
+        return min(term.safe_share(state.u, step) for term in self.assembler.terms)
 
     def advanced(self, state: State, step: Array, share: float) -> State:
         pressures = self.assembler.pressures_after(state.u, step)

@@ -13,9 +13,10 @@ from skfem.refdom import RefQuad
 from .._types import Array, Sparse
 from ..element.basis import Basis
 from ..geometry.location import Locator
+from ..geometry.polygons import cross
 from ..io.data import MeshData
 from ..mesh.conversion import corner_mesh
-from .space import Samples, Space, sampling_matrix
+from .space import EdgeSamples, Samples, Space, sampling_matrix
 from .terms import Block
 
 _PORTION = 8_192  # cells
@@ -102,7 +103,7 @@ class LagrangeSpace(Space):
                     "its map folds. Use MeshPolygon.from_mesh with a virtual element."
                 )
             weights = np.abs(determinants) * rule[1] * self.circumference(points[..., 0])
-            hoop = values / points[..., :1] if self.axisymmetric else None
+            hoop = values / np.maximum(points[..., :1], 1e-300) if self.axisymmetric else None
             nodes = self.scalar.element_dofs[:, part].T
             yield Block(part, nodes, weights, gradients, points, hoop), values
 
@@ -111,6 +112,12 @@ class LagrangeSpace(Space):
 
     def cell_samples(self, chosen: Array) -> Iterator[Samples]:
         for block, values in self._portions(chosen, get_quadrature(self.mesh.refdom, 2 * self.degree + 2)):
+            yield Samples.of(block, values, self.nnodes)
+
+    def vertex_samples(self) -> Iterator[Samples]:
+        corners = self.mesh.refdom.p
+        rule = corners, np.full(corners.shape[1], self.rule[1].sum() / corners.shape[1])
+        for block, values in self._portions(np.ones(self.mesh.nelements, dtype=bool), rule):
             yield Samples.of(block, values, self.nnodes)
 
     @cached_property
@@ -148,6 +155,20 @@ class LagrangeSpace(Space):
             dofs=self.scalar.dofs,
             disable_doflocs=True,
         )
+
+    def _rule_of(self, basis: Any) -> tuple[Array, Array, Array]:
+        x = np.asarray(basis.global_coordinates())
+        return x, np.asarray(basis.normals), basis.dx * self.circumference(x[0])
+
+    def edge_rule(self, facets: Array) -> tuple[Array, Array, Array]:
+        return self._rule_of(self._facet_basis(facets))
+
+    def edge_samples(self, facets: Array) -> EdgeSamples:
+        basis = self._facet_basis(facets)
+        x, normals, weights = self._rule_of(basis)
+        functions = [function[0] for function in basis.basis]
+        slopes = np.dstack([cross(normals, function.grad) for function in functions])
+        return self._edge_samples(facets, x, normals, weights, basis.element_dofs.T, np.dstack(functions), slopes)
 
     def _corner_mesh(self) -> MeshData:
         return corner_mesh(self.mesh)

@@ -20,34 +20,26 @@ _MAX_THICKNESS_ITERATIONS = 40
 
 
 class MaterialTerm(Term):
-    """``Σ weight × (Ψ(F) + extra(v))``.
+    """``Σ weight × (Ψ(F) + extras)``.
 
     Where the blocks have the form ``area_gap``, it is added to ``det F``, and ``F`` is scaled to
     match. In plane stress, ``F33`` makes the energy stationary at each point.
     """
 
-    def __init__(
-        self, blocks: Sequence[Block], material: Material, kinematics: str, extra: Density | None = None
-    ) -> None:
+    def __init__(self, blocks: Sequence[Block], material: Material, kinematics: str, *extras: Density) -> None:
         self.material, self.plane_stress = material, kinematics == "plane_stress"
         self.carries_pressure = material.kappa > _STIFF_VOLUME * material.mu and not self.plane_stress
         variables = ["norm", "area"] if material._isotropic else [*COMPONENTS, "area"]
-        variables += ["hoop"] * (kinematics == "axisymmetric") + list(blocks[0].forms)
-
-        def density(v: Any) -> Any:
-            if not material._isotropic:
-                v.norm = sum(anp.square(getattr(v, name)) for name in COMPONENTS)
-            energy = material._energy(self._deformation(v))
-            return energy if extra is None else energy + extra(v)
-
-        super().__init__(blocks, variables, density)
+        variables += ["hoop"] * (kinematics == "axisymmetric") + ["area_gap"] * ("area_gap" in blocks[0].forms)
+        self.own = Density(tuple(variables), lambda v: material._energy(self._deformation(v)))
+        super().__init__(blocks, self.own, *extras)
         for batch in self.batches:
             batch.constants["data"] = material._data_at(batch.points)
 
     def _deformation(self, v: Any) -> Deformation:
         stretch = getattr(v, "hoop", getattr(v, "thickness", None))
-        norm, area = getattr(v, "norm", None), v.area
         components = [getattr(v, name) for name in COMPONENTS if hasattr(v, name)]
+        norm, area = sum(map(anp.square, components)) if components else v.norm, v.area
         if hasattr(v, "area_gap"):
             ratio = 1 + v.area_gap / v.area
             norm, area = norm * ratio, area + v.area_gap
@@ -56,27 +48,25 @@ class MaterialTerm(Term):
                 components = [scale * component for component in components]
         return Deformation(norm, area, stretch, tuple(components), v.data)
 
-    def _area(self, values: Array) -> Array:
+    def _area(self, values: Any) -> Array:
         return sum(values[self.row[name]] for name in ("area", "area_gap") if name in self.row)  # type: ignore[return-value]
 
     def _hoop(self, values: Array) -> Array | float:
         return values[self.row["hoop"]] if "hoop" in self.row else 1.0
 
-    def admissible(self, batch: Batch, values: Array) -> Array:
-        return super().admissible(batch, values) & (self._area(values) > 0) & (self._hoop(values) > 0)
+    def admissible(self, values: Array) -> Array:
+        return super().admissible(values) & (self._area(values) > 0) & (self._hoop(values) > 0)
 
     def _density_with(self, batch: Batch, values: Sequence[Any], thickness: Any) -> Any:
-        v = batch.named(values)
-        v.thickness = thickness
-        return self.density(v)
+        return self.own.function(batch.named([*self.own.variables, "thickness"], [*values, thickness]))
 
-    def _thickness(self, batch: Batch, values: Array) -> Array:
+    def _thickness(self, batch: Batch, values: Sequence[Array]) -> Array:
         """``F33`` with ``P33 = 0``, by Newton's method on its logarithm; NaN where there is none."""
         nu = self.material.nu
         strain = -nu / (1 - nu) * np.log(self._area(values))
         for _ in range(_MAX_THICKNESS_ITERATIONS):
             _, (slope,), ((curvature,),) = differentiate(
-                lambda s: self._density_with(batch, list(values), anp.exp(s)), [strain]
+                lambda s: self._density_with(batch, values, anp.exp(s)), [strain]
             )
             step = np.clip(slope / np.maximum(curvature, np.abs(slope) + 1e-300), -0.5, 0.5)
             strain = strain - step
@@ -85,8 +75,6 @@ class MaterialTerm(Term):
         return np.where(np.abs(step) <= 1e-9, np.exp(strain), np.nan)
 
     def differentiate(self, batch: Batch, values: Array, order: int, pressure: Array | None) -> Derivatives:
-        if self.plane_stress:
-            return self._condensed(batch, values, order)
         result = super().differentiate(batch, values, order, None)
         if pressure is not None and order == 2:
             # In the initial-stress stiffness p ∂²J/∂u², the carried p replaces U'(J).
@@ -95,23 +83,29 @@ class MaterialTerm(Term):
             for row in (self.row[name] for name in ("area", "area_gap") if name in self.row):
                 result.carried_slopes[row] += change * self._hoop(values)
                 if "hoop" in self.row:
-                    result.hessians[[row, self.row["hoop"]], [self.row["hoop"], row]] += change
+                    result.add_curvature(row, self.row["hoop"], change)
+                    result.add_curvature(self.row["hoop"], row, change)
         return result
 
-    def _condensed(self, batch: Batch, values: Array, order: int) -> Derivatives:
+    def _derivatives_of(
+        self, density: Density, batch: Batch, values: list[Array], order: int
+    ) -> tuple[Array, Array, Array]:
+        if not self.plane_stress or density is not self.own:
+            return super()._derivatives_of(density, batch, values, order)
         variables = [*values, self._thickness(batch, values)]
         energy, slopes, H = differentiate(lambda *v: self._density_with(batch, v[:-1], v[-1]), variables, order)
         with np.errstate(all="ignore"):
             hessians = H[:-1, :-1] - H[:-1, -1:] * H[-1:, :-1] / H[-1, -1]
-        return Derivatives(energy, slopes[:-1], hessians, slopes[:-1])
+        return energy, slopes[:-1], hessians
 
     def pressure_at(self, values: Array) -> Array:
         return differentiate(self.material._volumetric, [self._area(values) * self._hoop(values)], 1)[1][0]
 
     def pressure_after(self, batch: Batch, u: Array, step: Array) -> Array:
         """``U'(J) + U''(J) δJ``, with the change of ``J`` along ``step`` to first order."""
-        values = batch.measure(u)
-        change = (batch.measure(u + step) - batch.measure(u - step)) / 2  # exact for quadratics
+        kinds = batch.kinds[: len(self.own.variables)]
+        values, ahead, behind = (batch.measure(u + sign * step, kinds) for sign in (0, 1, -1))
+        change = (ahead - behind) / 2  # exact, since the variables are quadratic
         area, hoop = self._area(values), self._hoop(values)
         dJ = self._area(change) * hoop + (area * self._hoop(change) if "hoop" in self.row else 0)
         _, (pressure,), ((stiffness,),) = differentiate(self.material._volumetric, [area * hoop])
@@ -119,10 +113,10 @@ class MaterialTerm(Term):
 
     def response(self, batch: Batch, u: Array) -> tuple[Array, Array]:
         """``F`` and ``P`` at the batch's points, each ``(3, 3, points)``."""
-        values = batch.measure(u)
-        v = batch.named(list(values))
+        values = batch.measure(u)[: len(self.own.variables)]
+        v = batch.named(self.own.variables, list(values))
         kinds = np.arange(kernels.F11, kernels.F22 + 1)
         components = batch.measure(u, kinds) * np.sqrt(self._area(values) / v.area)
-        stretch = self._thickness(batch, values) if self.plane_stress else self._hoop(values) + 0 * v.area
+        stretch = self._thickness(batch, list(values)) if self.plane_stress else self._hoop(values) + 0 * v.area
         F = Deformation.of(*components, stretch).F
         return F, self.material._stress([*components, stretch], v.data)

@@ -11,6 +11,15 @@ from .._types import Array, FilePath
 from ..mesh.polygon import MeshPolygon
 
 
+def new_axes(size: tuple[float, float], on_screen: bool) -> Any:
+    """Axes for a file stay outside pyplot, so that no window or backend is involved."""
+    if not on_screen:
+        return Figure(figsize=size, layout="compressed").add_subplot()
+    from matplotlib import pyplot
+
+    return pyplot.figure(figsize=size, layout="compressed").add_subplot()
+
+
 def draw(
     p: Array,
     mesh: MeshPolygon,
@@ -28,13 +37,7 @@ def draw(
     """``mesh`` with its vertices at ``p``, over the grey outline of where they were."""
     if ax is None:
         width, height = np.ptp(np.hstack([p, mesh.p]), axis=1)
-        options: Any = {"figsize": (6.4, float(np.clip(5.2 * height / width, 2.2, 6))), "layout": "compressed"}
-        if path is None:
-            from matplotlib import pyplot
-
-            ax = pyplot.figure(**options).add_subplot()
-        else:  # outside pyplot, so that no window or backend is involved
-            ax = Figure(**options).add_subplot()
+        ax = new_axes((6.4, float(np.clip(5.2 * height / width, 2.2, 6))), on_screen=path is None)
     rim = mesh.facets[:, mesh.boundary_facets()].T
     ax.add_collection(LineCollection(list(mesh.p.T[rim]), colors="0.7", linewidths=0.8, zorder=0))
     colours = {"cmap": cmap, "norm": Normalize(vmin, vmax)}

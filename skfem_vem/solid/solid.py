@@ -11,12 +11,14 @@ from tqdm import tqdm
 
 from .._errors import ConvergenceError
 from .._types import Array, Sparse
+from ..element.basis import Basis
 from ..material.constants import positive
 from ..material.material import Material
 from ..mesh.polygon import MeshPolygon
 from ..mesh.selection import select_cells
 from ..solver.linear import LinearSolver, UserSolver
 from ..solver.newton import Newton
+from .adaptivity import solve_adaptively
 from .assembler import Assembler, Inadmissible
 from .bending import BendingStabilization
 from .conditions import Condition
@@ -63,16 +65,15 @@ class Solid:
         if not isinstance(stabilization, Stabilization | None):
             raise TypeError(f"stabilization is {stabilization!r}. Give one such as TaylorStabilization().")
         self.basis, self.material, self.kinematics = basis, material, kinematics
-        self._regions = _regions(basis.mesh, material)
-        self._space: VirtualSpace | LagrangeSpace
+        self._regions = regions_of(basis.mesh, material)
+        self._space = space_of(basis, kinematics)
         terms: list[Term] = []
-        if isinstance(basis.mesh, MeshPolygon):
-            self._space = VirtualSpace(basis, kinematics == "axisymmetric")
+        if isinstance(self._space, VirtualSpace):
             stabilization = stabilization or BendingStabilization()
             for cells, region_material in self._regions:
                 terms += stabilization._terms(self._space, cells, region_material, kinematics)
         else:
-            self._space, stabilization = LagrangeSpace(basis, kinematics == "axisymmetric"), None
+            stabilization = None
             terms += [MaterialTerm(self._space.blocks(c), m, kinematics) for c, m in self._regions]
         self.stabilization = stabilization
         self._assembler = Assembler(terms, self._space.nnodes)
@@ -170,6 +171,28 @@ class Solid:
             )
         return solution
 
+    def solve_adaptively(
+        self,
+        *conditions: Condition,
+        tolerance: float | None = None,
+        max_unknowns: int | None = None,
+        progress: bool | None = None,
+    ) -> Solution:
+        """Solve, refine the cells with the largest ``error_indicators``, and go on from there.
+
+        Args:
+            conditions: As for ``solve``, placed by names or functions, which survive refinement.
+            tolerance: Stop when the estimated error is this share of the solution, in energy norm.
+            max_unknowns: Stop at the finest mesh with no more unknowns than this.
+
+        Returns:
+            The last solution. Its ``solid`` has the final mesh, and ``coarser`` holds the others.
+        """
+        return solve_adaptively(self, conditions, tolerance, max_unknowns, progress)
+
+    def _on(self, mesh: MeshPolygon) -> "Solid":
+        return Solid(Basis(mesh, self.basis.elem), self.material, self.stabilization, self.kinematics)
+
     def _problem(self, conditions: tuple[Condition, ...], start: Solution | None) -> Equilibrium:
         u, former = np.zeros(self.basis.N), None
         if start is not None and not isinstance(start, Solution):
@@ -182,6 +205,11 @@ class Solid:
                 raise ValueError("On this mesh, start turns a cell inside out. Solve without it.")
         modulus = max(material.E for _, material in self._regions)
         return Equilibrium(self._space, self._assembler, conditions, modulus, u, former)
+
+
+def space_of(basis: Any, kinematics: str) -> VirtualSpace | LagrangeSpace:
+    kind = VirtualSpace if isinstance(basis.mesh, MeshPolygon) else LagrangeSpace
+    return kind(basis, kinematics == "axisymmetric")
 
 
 def _show(bar: Any, load: float, iterations: int) -> None:
@@ -202,7 +230,7 @@ def _check_basis(basis: Any) -> None:
         raise ValueError("Solid needs a basis on all cells. Use mesh.restrict(cells) for a part.")
 
 
-def _regions(mesh: Any, material: Any) -> list[tuple[Array, Material]]:
+def regions_of(mesh: Any, material: Any) -> list[tuple[Array, Material]]:
     """Each material with the mask of its cells."""
     by_name = material if isinstance(material, Mapping) else {True: material}
     masks = np.zeros((len(by_name), mesh.nelements), dtype=bool)

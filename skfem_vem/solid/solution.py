@@ -34,6 +34,7 @@ class Solution:
         solid: The body that was solved.
         iterations: All Newton iterations up to here, those of abandoned steps too.
         load_fraction: The share of the load that this state carries.
+        coarser: After ``solve_adaptively``, the solutions on the meshes before this one.
 
     >>> import skfem
     >>> import skfem_vem as vem
@@ -57,6 +58,7 @@ class Solution:
         self.load_fraction, self.iterations = load_fraction, iterations
         self._problem, self._state, self._earlier = problem, state, earlier
         self._space = problem.space
+        self.coarser: tuple[Solution, ...] = ()
 
     def __repr__(self) -> str:
         return f"<Solution of {len(self.u)} unknowns at load {self.load_fraction:.4g}, after {self.iterations} iterations>"

@@ -44,7 +44,6 @@ class Samples:
 @dataclass
 class EdgeSamples(Samples):
     normals: Array
-    lengths: Array  # the weights without 2πr
 
 
 def sampling_matrix(values: Array, nodes: Array, nnodes: int) -> Sparse:
@@ -56,6 +55,8 @@ def sampling_matrix(values: Array, nodes: Array, nnodes: int) -> Sparse:
 
 class Space:
     """Nodal unknowns on a plane mesh. Node ``a`` has the unknowns ``2a`` and ``2a + 1``."""
+
+    degree: int
 
     def __init__(self, scalar: Any, axisymmetric: bool) -> None:
         self.scalar, self.mesh, self.axisymmetric = scalar, scalar.mesh, axisymmetric
@@ -79,6 +80,10 @@ class Space:
         """A fine rule over the ``chosen`` cells, a mask, in portions; virtual functions projected."""
         raise NotImplementedError
 
+    def vertex_samples(self) -> Iterator[Samples]:
+        """The corners of every cell, each with an equal share of the cell's area."""
+        raise NotImplementedError
+
     def at(self, points: Array) -> Sparse:
         """The matrix from nodal values to the values at ``points``."""
         raise NotImplementedError
@@ -99,23 +104,23 @@ class Space:
             )
         return np.concatenate([values, values[self.mesh.facets].mean(axis=0).repeat(len(dofs))])
 
-    def _facet_basis(self, facets: Array) -> Any:
-        raise NotImplementedError
-
     def _corner_mesh(self) -> MeshData:
         raise NotImplementedError
 
+    def edge_rule(self, facets: Array) -> tuple[Array, Array, Array]:
+        """Points and normals ``(2, facets, q)``, and weights, on the facets."""
+        raise NotImplementedError
+
     def edge_samples(self, facets: Array) -> EdgeSamples:
-        basis = self._facet_basis(facets)
-        x, normals = np.asarray(basis.global_coordinates()), np.asarray(basis.normals)
-        functions, nodes = [function[0] for function in basis.basis], basis.element_dofs.T
-        slopes = [normals[0] * f.grad[1] - normals[1] * f.grad[0] for f in functions]
-        values, along = (sampling_matrix(np.dstack(f), nodes, self.nnodes) for f in (functions, slopes))
-        weights = (basis.dx * self.circumference(x[0])).ravel()
-        owners = np.repeat(np.asarray(facets), x.shape[-1])
-        return EdgeSamples(
-            x.reshape(2, -1), weights, values, [along], owners, normals.reshape(2, -1), basis.dx.ravel()
-        )
+        """The same rule, with the functions. The boundary runs with the body on its left."""
+        raise NotImplementedError
+
+    def _edge_samples(
+        self, facets: Array, x: Array, normals: Array, weights: Array, nodes: Array, values: Array, slopes: Array
+    ) -> EdgeSamples:
+        value, along = (sampling_matrix(f, nodes, self.nnodes) for f in (values, slopes))
+        owners = np.repeat(facets, weights.shape[1])
+        return EdgeSamples(x.reshape(2, -1), weights.ravel(), value, [along], owners, normals.reshape(2, -1))
 
     def nodes_on(self, facets: Array) -> Array:
         return self.scalar.dofs.get_facet_dofs(facets).flatten()

@@ -12,7 +12,7 @@ from ..geometry.ellipse import aspect_ratios
 from ..material.constants import poisson_ratio
 from ..material.material import Material
 from .material_term import MaterialTerm
-from .terms import Block, Term
+from .terms import Block, Density, Term
 from .virtual_space import VirtualSpace
 
 
@@ -76,4 +76,4 @@ class TaylorStabilization:
         def density(v: Any) -> Any:
             return v.mu * (0.5 * v.norm - 1 - anp.log(v.area)) + lam / 2 * anp.square(v.area - 1)
 
-        return [MaterialTerm(consistent, material, kinematics), Term(added + removed, ("norm", "area"), density)]
+        return [MaterialTerm(consistent, material, kinematics), Term(added + removed, Density(("norm", "area"), density))]

@@ -2,19 +2,20 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import numpy as np
-from skfem.quadrature import get_quadrature_tri
+from skfem import ElementLineP1, ElementLineP2
+from skfem.quadrature import get_quadrature_line, get_quadrature_tri
 
 from .._types import Array, Sparse
 from ..element.basis import Basis
 from ..element.elements import local_triangles
-from ..element.projection import LinearProjection, QuadraticProjection
+from ..element.projection import LinearProjection
 from ..element.shapes import barycentric_gradients, triangle_corners
+from ..geometry.polygons import cross
 from ..io.data import MeshData
-from .space import Samples, Space, sampling_matrix
+from .space import EdgeSamples, Samples, Space
 from .terms import Block
 
 
@@ -89,6 +90,15 @@ class VirtualSpace(Space):
             block = Block(group.cells, group.nodes, weights, cells.gradients(local), points)
             yield Samples.of(block, cells.values(local), self.nnodes)
 
+    def vertex_samples(self) -> Iterator[Samples]:
+        for group in self.groups(np.ones(self.mesh.nelements, dtype=bool)):
+            cells, (m, unknowns) = group.projection, group.nodes.shape
+            n = cells.corners.shape[1]
+            weights = np.repeat(self.volumes(group)[:, None] / n, n, axis=1)
+            points = self.mesh.p.T[group.nodes[:, :n]]
+            block = Block(group.cells, group.nodes, weights, cells.gradients(cells.corners), points)
+            yield Samples.of(block, np.tile(np.eye(n, unknowns), (m, 1, 1)), self.nnodes)
+
     def at(self, points: Array) -> Sparse:
         return self.scalar.probes(points)
 
@@ -104,8 +114,21 @@ class VirtualSpace(Space):
         on_edges = function(self.nodes[:, : -mesh.nelements])
         return np.hstack([on_edges, [np.bincount(mesh._triangle_cells, part) for part in means]])
 
-    def _facet_basis(self, facets: Array) -> Any:
-        return self.scalar.boundary(facets, intorder=2 * self.degree + 3)
+    def edge_rule(self, facets: Array) -> tuple[Array, Array, Array]:
+        mapping, (X, W) = self.scalar.mapping, get_quadrature_line(2 * self.degree + 3)
+        x, normals = mapping.G(X, facets), mapping.normals(X, self.mesh.f2t[0, facets], facets, None)
+        return x, normals, mapping.detDG(X, facets) * W * self.circumference(x[0])
+
+    def edge_samples(self, facets: Array) -> EdgeSamples:
+        # On an edge a virtual function is a plain polynomial, whatever the size of its cell.
+        x, normals, weights = self.edge_rule(facets)
+        line = ElementLineP1() if self.degree == 1 else ElementLineP2()
+        X, ends = get_quadrature_line(2 * self.degree + 3)[0], self.mesh.facets[:, facets]
+        nodes = np.vstack([ends, self.mesh.nvertices + facets])[: self.degree + 1].T
+        values, slopes = (np.dstack(f) for f in zip(*(line.lbasis(X, k) for k in range(self.degree + 1)), strict=True))
+        signed_lengths = cross(normals[..., 0], self.mesh.p[:, ends[1]] - self.mesh.p[:, ends[0]])
+        slopes = slopes / signed_lengths[:, None, None]
+        return self._edge_samples(facets, x, normals, weights, nodes, np.broadcast_to(values, slopes.shape), slopes)
 
     def _corner_mesh(self) -> MeshData:
         return self.mesh._data()

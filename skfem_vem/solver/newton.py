@@ -11,9 +11,10 @@ from .linear import LinearSolver
 
 _MAX_ITERATIONS = 25  # in one attempt at a load step
 _SMALLEST_STEP = 1e-4
-_SMALLEST_DAMPING = 1 / 16
+_SMALLEST_DAMPING = 1 / 100
 _MAX_ATTEMPTS = 200  # that fail, in one solve
 _MAX_AUGMENTATIONS = 40
+_STALLED = 1e-10  # steps this much below the first, and no longer shrinking, are round-off
 
 
 @dataclass
@@ -42,6 +43,9 @@ class Problem(Protocol):
 
     def lag(self, state: Any, load: float) -> Array:
         """What the prescribed unknowns still have to move; zero on the free ones."""
+
+    def safe_share(self, state: Any, step: Array) -> float:
+        """How much of the Newton ``step`` can be trusted, at most 1."""
 
     def advanced(self, state: Any, step: Array, share: float) -> Any:
         """The state after ``share`` of the Newton ``step``."""
@@ -108,7 +112,8 @@ class Newton:
             # Round-off excuses a residual only once a step has been taken: tiny loads count too.
             excess = np.maximum(np.abs(current.residual) - bool(iteration) * current.noise, 0)
             error = float(np.linalg.norm(excess[free]))
-            if error <= self.tolerance * current.scale and not lag.any():
+            stalled = len(sizes) > 2 and sizes[-2] / 2 < sizes[-1] < _STALLED * sizes[0]
+            if (stalled or error <= self.tolerance * current.scale) and not lag.any():
                 self.last = current
                 return state
             if iteration == _MAX_ITERATIONS or (len(sizes) > 3 and sizes[-1] > 2 * max(sizes[:3])):
@@ -121,12 +126,13 @@ class Newton:
                 return self._failed("the tangent is singular")
             step += lag
             sizes.append(float(np.linalg.norm(step)))
-            share, current = 2.0, None
+            share, current = 2 * problem.safe_share(state, step), None
             while current is None and share > _SMALLEST_DAMPING:
                 share /= 2
                 trial = problem.advanced(state, step, share)
                 current = problem.linearize(trial, load)
-            state = trial
+            if current is not None:
+                state = trial
         return self._failed("Newton's method did not converge")
 
     def _forcing(self, rhs: Array, current: Linearization) -> float:

@@ -1,0 +1,205 @@
+"""A convergence study: every combination of meshes, materials and stabilizations."""
+
+from collections.abc import Iterable, Iterator, Mapping
+from concurrent.futures import Executor
+from dataclasses import dataclass, replace
+from itertools import product
+from typing import Any
+
+import numpy as np
+from tqdm import tqdm
+
+from .._types import Array, FilePath
+from ..material.isotropic import MooneyRivlin, NeoHookean
+from ..material.material import Material
+from ..material.ogden import Ogden
+from ..mesh.families import FAMILIES
+from ..solid.bending import BendingStabilization
+from .cache import Cache, digest, fingerprint
+from .errors import closed_form_reference
+from .problems import Q2, Problem, vector_basis
+from .results import Results, Row
+from .tasks import Failure, Task, outcomes, solve_case, solve_reference
+
+
+@dataclass
+class _Case:
+    row: Row
+    material: int
+    stabilization: Any
+    order: int
+    key: str = ""
+
+
+def converge(
+    problem: Problem,
+    families: Iterable[str] = (*FAMILIES, Q2),
+    levels: Iterable[int] = (2, 3, 4, 5),
+    *,
+    materials: Any = None,
+    nus: Iterable[float] | None = None,
+    stabilizations: Any = (None,),
+    orders: Iterable[int] = (1,),
+    seed: int = 0,
+    reference_level: int | None = 8,
+    cache: FilePath | None = "study-cache",
+    executor: Executor | None = None,
+    progress: bool | None = None,
+) -> Results:
+    """Solve every combination, and measure each against the reference.
+
+    Args:
+        families: Of ``unit_square``, and ``"Q2"``.
+        materials: A list, or a dict by label; the problem's own by default. Each is a material,
+            or a function from ``nu`` to one.
+        nus: Poisson's ratios for those functions, and for the paper's three materials, which keep
+            their ``E``.
+        stabilizations: A list, or a dict by label. None is the default one.
+        orders: Of the virtual element.
+        reference_level: Of the Q2 reference, unless the problem has a closed form. None for none.
+        cache: The folder that keeps finished cases and references, or None.
+        executor: Where the cases run; in this process by default.
+        progress: Whether to show a bar; by default on a terminal.
+
+    A case that fails is a row that says why.
+
+    >>> from skfem_vem.study import shear
+    >>> results = converge(shear(), ["SQ1"], [1, 2, 3], reference_level=4, cache=None)
+    >>> [row.unknowns for row in results]
+    [18, 50, 162]
+    """
+    families, levels = [families] if isinstance(families, str) else list(families), list(levels)
+    for family in families:
+        if problem.mesher is None and family not in (*FAMILIES, Q2):
+            raise ValueError(f"There is no mesh family {family!r}. Choose among {(*FAMILIES, Q2)}.")
+    variants = _materials(problem, materials, nus)
+    stabilized = [
+        (label, stabilization, order)
+        for (label, stabilization), order in product(_labelled(stabilizations, _stabilization_label).items(), orders)
+    ]
+    cases = []
+    for family, level, (k, (name, material)) in product(families, levels, enumerate(variants)):
+        for label, stabilization, order in [("", None, 2)] if family == Q2 else stabilized:
+            element, nu = Q2 if family == Q2 else f"VEM{order}", getattr(material, "nu", np.nan)
+            row = Row(problem.name, element, family, level, name, nu, label)
+            cases.append(_Case(row, k, stabilization or BendingStabilization(), order))
+
+    level = None if problem.exact else reference_level
+    study = _Study(problem, [material for _, material in variants], seed, level, Cache(cache))
+    hidden = None if progress is None else not progress
+    with tqdm(total=len(cases), desc=problem.name, unit=" cases", disable=hidden) as bar:
+        bar.set_postfix_str("reference")
+        study.find_references(executor)
+        bar.set_postfix_str("")
+        for case, outcome in outcomes(study.unfinished(cases, bar), executor):
+            study.finish(case, outcome)
+            bar.update()
+    return Results([case.row for case in cases])
+
+
+class _Study:
+    def __init__(self, problem: Problem, materials: list[Any], seed: int, level: int | None, cache: Cache) -> None:
+        self.problem, self.materials, self.seed, self.level, self.cache = problem, materials, seed, level, cache
+        self.reference_keys = [""] * len(materials)
+        self.references: list[Array | Failure | None] = [None] * len(materials)
+
+    def _fingerprint(self, mesh: Any, order: int, material: int) -> str:
+        problem = self.problem
+        return fingerprint(vector_basis(mesh, order), self.materials[material], problem.conditions, problem.kinematics)
+
+    def find_references(self, executor: Executor | None) -> None:
+        for k, outcome in outcomes(self._missing_references(), executor):
+            self.references[k] = outcome
+            if not isinstance(outcome, Failure):
+                self.cache.store_reference(self.reference_keys[k], outcome)
+
+    def _missing_references(self) -> Iterator[tuple[int, Task]]:
+        if self.level is None:
+            return
+        mesh = self.problem.mesh(Q2, self.level)
+        for k, material in enumerate(self.materials):
+            self.reference_keys[k] = self._fingerprint(mesh, 2, k)
+            self.references[k] = self.cache.load_reference(self.reference_keys[k])
+            if self.references[k] is None:
+                yield k, (solve_reference, (self.problem, material, self.level))
+
+    def unfinished(self, cases: list[_Case], bar: Any) -> Iterator[tuple[_Case, Task]]:
+        problem = self.problem
+        for case in cases:
+            try:
+                mesh = problem.mesh(case.row.family, case.row.level, self.seed)
+                case.key = self._key(case, mesh)
+                known: Any = self.cache.load_case(case.key)
+            except Exception as error:
+                known = Failure.of(error)
+            if known is not None:
+                self._record(case, known)
+                bar.update()
+                continue
+            reference = self.references[case.material]
+            u = None if isinstance(reference, Failure) else reference
+            material = self.materials[case.material]
+            yield case, (solve_case, (problem, mesh, case.order, material, case.stabilization, self.level, u))
+
+    def _key(self, case: _Case, mesh: Any) -> str:
+        problem = self.problem
+        exact = closed_form_reference(problem.exact, 1.0)(mesh.p)[0] if problem.exact else None
+        own = self._fingerprint(mesh, case.order, case.material), case.stabilization
+        probe = np.array([*problem.probe, problem.component])
+        return digest(*own, probe, exact, self.reference_keys[case.material])
+
+    def finish(self, case: _Case, outcome: Any) -> None:
+        reference = self.references[case.material]
+        self._record(case, outcome)
+        if isinstance(outcome, Failure):
+            return
+        if isinstance(reference, Failure):
+            case.row = replace(case.row, failure=f"The reference failed. {reference}")
+        else:
+            self.cache.store_case(case.key, outcome)
+
+    def _record(self, case: _Case, outcome: Any) -> None:
+        case.row = replace(case.row, **({"failure": str(outcome)} if isinstance(outcome, Failure) else outcome))
+
+
+def _labelled(items: Any, label_of: Any) -> dict[str, Any]:
+    if isinstance(items, Mapping):
+        return dict(items)
+    labelled: dict[str, Any] = {}
+    for item in items if isinstance(items, Iterable) else [items]:
+        label = label_of(item)
+        labelled[f"{label} {len(labelled) + 1}" if label in labelled else label] = item
+    return labelled
+
+
+def _stabilization_label(stabilization: Any) -> str:
+    stabilization = stabilization or BendingStabilization()
+    default = vars(type(stabilization)())
+    changed = [f"{name}={value}" for name, value in vars(stabilization).items() if value != default[name]]
+    return " ".join([type(stabilization).__name__.removesuffix("Stabilization"), *changed])
+
+
+def _materials(problem: Problem, materials: Any, nus: Iterable[float] | None) -> list[tuple[str, Any]]:
+    """Each material at each Poisson's ratio, with its label."""
+    variants, ratios = [], None if nus is None else list(nus)
+    listed = [problem.material] if materials is None else materials
+    for label, item in _labelled(listed, lambda m: getattr(m, "__name__", type(m).__name__)).items():
+        for nu in ratios or [None]:
+            if isinstance(item, type):
+                material = item(E=problem.material.E, nu=problem.material.nu if nu is None else nu)
+            elif callable(item):
+                material = item(problem.material.nu if nu is None else nu)
+            else:
+                material = item if nu is None else _at_ratio(item, nu)
+            variants.append((label, material))
+    return variants
+
+
+def _at_ratio(material: Material, nu: float) -> Material:
+    kind = type(material)
+    if kind in (NeoHookean, MooneyRivlin, Ogden):
+        F = np.diag([1.7, 0.6, 1.0])[..., None]
+        remade = kind(E=material.E, nu=material.nu)  # type: ignore[call-arg]
+        if np.allclose(remade.psi(F), material.psi(F), rtol=1e-9, atol=0):
+            return kind(E=material.E, nu=nu)  # type: ignore[call-arg]
+    raise ValueError(f"Cannot change nu of {material!r}. Give materials=[lambda nu: ...] that makes it.")
