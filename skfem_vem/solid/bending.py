@@ -3,56 +3,113 @@
 from dataclasses import dataclass
 from typing import Any
 
+import autograd.numpy as anp
 import numpy as np
 
 from .._types import Array
+from ..element.projection import LinearProjection
 from ..material.material import Material
-from .calibration import bending_stiffness
+from .calibration import bending_stiffness, principal_variances
 from .folding import FoldBarrier, Triangles, shoelace
 from .material_term import MaterialTerm
 from .terms import Block, Density, Term
-from .virtual_space import Group, VirtualSpace
+from .virtual_space import VirtualSpace
 
-P = dict(k=.6, g=1, gn='t', thin=10, tc=.25, k2=.5, gp=1)
+# docs/stabilization.md gives the range over which each of these works.
+_SPRING = 0.5  # in bending moduli
+_GROWTH = 4.0
+_THIN = 10.0  # a triangle this stiff is a sliver; half of a square has 2
+_SLIVER_SPRING = 0.25  # in shear moduli
 
 
 @dataclass(frozen=True)
 class BendingStabilization:
+    """``U_E = |E| Ψ(F̃) + S(Rᵀd) + 4 ln(|F|² / 2 det F) S̄(d) + barrier``, with nothing to tune.
+
+    ``F`` is the projected gradient in the plane, ``R`` its rotation, ``F̃`` the same with the
+    polygon's exact area, and ``d`` the remainder ``u - Πu`` at the nodes. ``S`` is the energy of
+    the bending field that best explains ``d``, and ``S̄`` its mean over all rotations. The barrier
+    is zero until a part of the cell has lost half of its share of the area.
+
+    >>> BendingStabilization()
+    BendingStabilization()
+    """
+
     def _terms(self, space: VirtualSpace, chosen: Array, material: Material, kinematics: str) -> list[Term]:
         mu, nu = material.mu, material.nu
         bulk = mu * (1 + nu) / (1 - nu) if kinematics == "plane_stress" else material.lam + mu
-        modulus = 4 * mu * bulk / (mu + bulk)
-        blocks, watched = [], []
-        for group in space.groups(chosen):
-            block, cells = space.block(group), group.projection
-            R = cells.remainder
-            m, n, _ = R.shape
+        bending_modulus = 4 * mu * bulk / (mu + bulk)
+        groups = list(space.groups(chosen))
+        blocks, watched = [space.block(group) for group in groups], []
+        # On three or four vertices, the projection already has the exact area.
+        needs_gap = any(group.nodes.shape[1] > 4 for group in groups)
+        for group, block in zip(groups, blocks, strict=True):
+            cells = group.projection
+            springs = bending_modulus * cells.remainder.mT @ cells.remainder
+            if space.degree == 1:
+                triangles = Triangles(space, group)
+                watched.append((group, triangles))
+                springs = _SPRING * springs + _SLIVER_SPRING * mu * _sliver_springs(cells, triangles)
+                plain, mirrored = bending_stiffness(cells, springs, mu, bulk)
+                forms = {"plain": plain.real - plain.imag, "mirror_re": mirrored.real, "mirror_im": mirrored.imag}
+            else:  # bending is in the projection, and only a slender cell needs softening
+                major, minor = principal_variances(cells)
+                forms = {"plain": springs * np.sqrt(minor / major)[:, None, None]}
+            shape = (*block.weights.shape, *springs.shape[1:])
             block.positions = cells.nodes
-            tri = Triangles(space, group)
-            watched.append((group, tri))
-            area = cells.areas[:, None, None]
-            def lap(metric, w):
-                loc = w[:, None, None] * tri.hats @ metric @ tri.hats.mT
-                M = np.zeros((m, n, n)); np.add.at(M, (tri.rows[:, None, None], tri.corners[:, :, None], tri.corners[:, None]), loc)
-                return R.mT @ M @ R
-            C = cells.covariance[tri.rows]
-            stiff = tri.shares * np.einsum("tai,tij,taj->t", tri.hats, C, tri.hats) * 12
-            springs = P['k'] * modulus * R.mT @ R + mu * P['tc'] * 12 * lap(C, tri.shares * np.maximum(0, 1 - P['thin'] / stiff))
-            H, B = bending_stiffness(cells, springs, mu, bulk)
-            if P['gn'] == 't': Q = mu * lap(np.eye(2), tri.shares)
-            if P['gn'] == 'w': Q = mu * lap(C, tri.shares) * 12 / area
-            if P['gn'] == 'h': Q = (H.real - H.imag) / area
-            if P['gn'] == 's': Q = springs / area
-            forms = {"soft": (H.real - H.imag) / area, "mirror_re": B.real / area, "mirror_im": B.imag / area, "Q": Q, "area_gap": R.mT @ shoelace(n) @ R / area}
-            block.forms = {k: v[:, None] for k, v in forms.items()}
-            blocks.append(block)
+            block.forms = {
+                name: np.broadcast_to((form / cells.areas[:, None, None])[:, None], shape) for name, form in forms.items()
+            }
+            if needs_gap:
+                block.forms["area_gap"] = _area_gap(cells, block, space.degree)
+        if space.degree == 2:
+            return [MaterialTerm(blocks, material, kinematics, _GROWING)]
+        return [MaterialTerm(blocks, material, kinematics, _GROWING, _COROTATED), FoldBarrier(space, watched, mu)]
 
-        def corotated(v: Any) -> Any:
-            c, s = v.trace * v.trace, v.spin * v.spin
-            return (v.mirror_re * (c - s) + 2 * v.mirror_im * v.trace * v.spin) / (c + s)
 
-        def growth(v):
-            if 'f' in P: return P['f'](v)
-            return P['g'] * v.Q * (v.norm / v.area / 2 - 1) ** P['gp']
+def _growing(v: Any) -> Any:
+    return v.plain * (1 + _GROWTH * anp.log(0.5 * v.norm / v.area))
 
-        return [MaterialTerm(blocks, material, kinematics, Density(("soft",), lambda v: v.soft * v.soft * 0 + v.soft), Density(("trace", "spin", "mirror_re", "mirror_im"), corotated), Density(("norm", "area", "Q"), growth)), FoldBarrier(space, watched, mu)]
+
+def _corotated(v: Any) -> Any:
+    """``Re(e^(-2iθ) mirror)``, where ``θ`` is the angle of the rotation in ``F``."""
+    cosine, sine = anp.square(v.trace), anp.square(v.spin)
+    return (v.mirror_re * (cosine - sine) + 2 * v.mirror_im * v.trace * v.spin) / (cosine + sine)
+
+
+_GROWING = Density(("norm", "area", "plain"), _growing)
+_COROTATED = Density(("trace", "spin", "mirror_re", "mirror_im"), _corotated)
+
+
+def _sliver_springs(cells: LinearProjection, triangles: Triangles) -> Array:
+    """``∫ |∇d|²`` over the slivers, measured as if the cell were round.
+
+    Vertex springs alone would let a tiny edge or a thin arm flip under the slightest load.
+    """
+    hats, (m, n, _) = triangles.hats, cells.corners.shape
+    local = 12 * triangles.shares[:, None, None] * hats @ cells.covariance[triangles.rows] @ hats.mT
+    excess = 1 - _THIN / np.einsum("taa->t", local)
+    thin, matrix = excess > 0, np.zeros((m, n, n))
+    if not thin.any():
+        return matrix
+    corners = triangles.corners[thin]
+    where = triangles.rows[thin, None, None], corners[:, :, None], corners[:, None]
+    np.add.at(matrix, where, excess[thin, None, None] * local[thin])
+    return cells.remainder.mT @ matrix @ cells.remainder
+
+
+def _area_gap(cells: LinearProjection, block: Block, degree: int) -> Array:
+    """The form that corrects ``det F`` at each point, so that its mean is the exact area ratio."""
+    n, areas = cells.corners.shape[1], cells.areas[:, None, None]
+    if degree == 1:
+        return (cells.remainder.mT @ shoelace(n) @ cells.remainder / areas)[:, None]
+    # A parabolic edge encloses 4/3 of the triangle between its chord and its midpoint.
+    exact, ring = np.zeros((2 * n + 1,) * 2), np.arange(2 * n).reshape(2, n).T.ravel()
+    exact[np.ix_(ring, ring)] = 4 / 3 * shoelace(2 * n)
+    exact[:n, :n] -= shoelace(n) / 3
+    determinants = block.gradients[..., :, None, 0] * block.gradients[..., None, :, 1]
+    determinants = determinants - determinants.mT
+    # Leave out what is not linear over the four points too: a fourth constraint would lock.
+    signs = np.array([1.0, -1, 1, -1])[:, None, None]
+    twist = signs * (signs * determinants).mean(axis=1, keepdims=True)
+    return (exact / areas - determinants.mean(axis=1))[:, None] - twist

@@ -6,6 +6,12 @@ from .._types import Array
 from ..element.projection import LinearProjection
 
 
+def principal_variances(cells: LinearProjection) -> tuple[Array, Array]:
+    (xx, xy), (_, yy) = np.moveaxis(cells.covariance, 0, -1)
+    major = (xx + yy) / 2 + np.hypot((xx - yy) / 2, xy)
+    return major, (xx * yy - xy * xy) / major
+
+
 def bending_stiffness(cells: LinearProjection, springs: Array, mu: float, bulk: float) -> tuple[Array, Array]:
     """The least energy of a quadratic field that is tied to the vertices by ``springs``.
 
@@ -21,8 +27,7 @@ def bending_stiffness(cells: LinearProjection, springs: Array, mu: float, bulk: 
     """
     (xx, xy), (_, yy) = np.moveaxis(cells.covariance, 0, -1)
     axis = np.exp(0.5j * np.arctan2(2 * xy, xx - yy))
-    major = (xx + yy) / 2 + np.hypot((xx - yy) / 2, xy)
-    minor = (xx * yy - xy * xy) / major
+    major, minor = principal_variances(cells)
     local = (cells.corners[..., 0] + 1j * cells.corners[..., 1]) * axis.conj()[:, None]
     s, t = local.real / np.sqrt(major)[:, None], local.imag / np.sqrt(minor)[:, None]
     monomials = np.dstack([s * t, s * s / 2, t * t / 2])

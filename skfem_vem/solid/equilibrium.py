@@ -110,7 +110,8 @@ class Equilibrium:
         pressures = self.assembler.pressures_after(state.u, step)
         if share < 1:
             before = state.pressures or self.assembler.pressures_after(state.u, 0 * step)
-            pressures = {b: share * p + (1 - share) * before[b] for b, p in pressures.items()}
+            # Far from equilibrium, the pressures within a cell oscillate and mislead the tangent.
+            pressures = {b: b.cell_means(share * p + (1 - share) * before[b]) for b, p in pressures.items()}
         return replace(state, u=state.u + share * step, pressures=pressures)
 
     def augmented(self, state: State, load: float) -> State | None:

@@ -22,8 +22,8 @@ _MAX_THICKNESS_ITERATIONS = 40
 class MaterialTerm(Term):
     """``Σ weight × (Ψ(F) + extras)``.
 
-    Where the blocks have the form ``area_gap``, it is added to ``det F``, and ``F`` is scaled to
-    match. In plane stress, ``F33`` makes the energy stationary at each point.
+    Where the blocks have the form ``area_gap``, it is added to ``det F``, by lengthening both
+    principal stretches equally. In plane stress, ``F33`` makes the energy stationary at each point.
     """
 
     def __init__(self, blocks: Sequence[Block], material: Material, kinematics: str, *extras: Density) -> None:
@@ -41,11 +41,9 @@ class MaterialTerm(Term):
         components = [getattr(v, name) for name in COMPONENTS if hasattr(v, name)]
         norm, area = sum(map(anp.square, components)) if components else v.norm, v.area
         if hasattr(v, "area_gap"):
-            ratio = 1 + v.area_gap / v.area
-            norm, area = norm * ratio, area + v.area_gap
             if components:
-                scale = anp.sqrt(ratio)
-                components = [scale * component for component in components]
+                components = _dilated(components, norm, area, v.area_gap)
+            norm, area = norm + 2 * v.area_gap, area + v.area_gap
         return Deformation(norm, area, stretch, tuple(components), v.data)
 
     def _area(self, values: Any) -> Array:
@@ -116,7 +114,16 @@ class MaterialTerm(Term):
         values = batch.measure(u)[: len(self.own.variables)]
         v = batch.named(self.own.variables, list(values))
         kinds = np.arange(kernels.F11, kernels.F22 + 1)
-        components = batch.measure(u, kinds) * np.sqrt(self._area(values) / v.area)
+        components = list(batch.measure(u, kinds))
+        if hasattr(v, "area_gap"):
+            components = _dilated(components, sum(map(np.square, components)), v.area, v.area_gap)
         stretch = self._thickness(batch, list(values)) if self.plane_stress else self._hoop(values) + 0 * v.area
         F = Deformation.of(*components, stretch).F
         return F, self.material._stress([*components, stretch], v.data)
+
+
+def _dilated(F: list[Any], norm: Any, area: Any, gap: Any) -> list[Any]:
+    """``F`` with ``gap`` more area, and the same rotation and difference of stretches."""
+    growth = (anp.sqrt(1 + 4 * gap / (norm + 2 * area)) - 1) / 2
+    trace, spin = growth * (F[0] + F[3]), growth * (F[2] - F[1])
+    return [F[0] + trace, F[1] - spin, F[2] + spin, F[3] + trace]

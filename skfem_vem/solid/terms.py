@@ -104,6 +104,11 @@ class Batch:
             first += weights.size
         return shares
 
+    def cell_means(self, values: Array) -> Array:
+        """At each point, the mean of the values over its cell."""
+        cell = np.cumsum(np.diff(self.cells, prepend=self.cells[0]) != 0)
+        return (np.bincount(cell, self.weights * values) / np.bincount(cell, self.weights))[cell]
+
     def named(self, names: Sequence[str], values: Sequence[Any]) -> Any:
         return SimpleNamespace(**dict(zip(names, values, strict=True)), **self.constants)
 
