@@ -14,6 +14,6 @@ def compiled(function: Callable[..., Any]) -> Callable[..., Any]:
         return numba.njit(function, nogil=True, error_model="numpy")
 
 
-def inlined(function: Callable[..., Any]) -> Callable[..., Any]:
-    """A helper of compiled functions, pasted into each so that calls cost nothing."""
-    return numba.njit(function, inline="always", error_model="numpy")
+def helper(function: Callable[..., Any]) -> Callable[..., Any]:
+    """A function that only compiled ones call, and that is cached as a part of them."""
+    return numba.njit(function, error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True)

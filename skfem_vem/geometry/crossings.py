@@ -10,7 +10,7 @@ from .polygons import Polygons, cross
 def self_crossings(p: Array, cells: Polygons) -> Array:
     """For each cell, two of its half-edges that cross or touch, or -1; shape ``(cells, 2)``."""
     found = np.full((len(cells), 2), -1)
-    x, y = np.ascontiguousarray(p[:, cells.vertices])
+    x, y = p.take(cells.vertices, axis=1)
     _self_crossings(x, y, cells.offsets, found)
     return found
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from .._types import Array
 
-_PORTION = 2**18  # entries of the cells' n × n matrices
+_PORTION = 2**16  # entries of the cells' n × n matrices
 
 
 def cross(a: Array, b: Array) -> Array:
@@ -156,8 +156,8 @@ class Polygons(Sequence[Array]):
 
     def _relative_edges(self, p: Array) -> tuple[Array, Array]:
         # Relative to the cell, so that a mesh far from the origin loses no digits.
-        first = p[:, np.repeat(self.vertices[self.offsets[:-1]], self.counts)]
-        return p[:, self.vertices] - first, p[:, self.heads] - first
+        first = p.take(np.repeat(self.vertices[self.offsets[:-1]], self.counts), axis=1)
+        return p.take(self.vertices, axis=1) - first, p.take(self.heads, axis=1) - first
 
     def areas(self, p: Array) -> Array:
         """Signed areas, positive for counter-clockwise cells."""
@@ -170,7 +170,8 @@ class Polygons(Sequence[Array]):
         return p[:, self.vertices[self.offsets[:-1]]] + shift
 
     def edge_lengths(self, p: Array) -> Array:
-        return np.hypot(*(p[:, self.heads] - p[:, self.vertices]))
+        dx, dy = p.take(self.heads, axis=1) - p.take(self.vertices, axis=1)
+        return np.sqrt(dx * dx + dy * dy)
 
     def diameters(self, p: Array) -> Array:
         diameters = np.zeros(len(self))

@@ -20,7 +20,7 @@ def triangulate(p: Array, cells: Polygons, mirrored: bool = False) -> Array:
     """
     width = cells.counts.max()
     triangles = np.empty((len(cells.vertices) - 2 * len(cells), 3), dtype=np.int64)
-    x, y = np.ascontiguousarray(p[:, cells.vertices])
+    x, y = p.take(cells.vertices, axis=1)
     cost, apex = np.zeros((width, width)), np.zeros((width, width), dtype=np.int64)
     _triangulate(x, y, -_SKEW_XY if mirrored else _SKEW_XY, cells.offsets, cost, apex, triangles)
     return triangles

@@ -6,8 +6,6 @@ import re
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from scipy.spatial.transform import Rotation
-
 from .data import MeshData
 from .elements import SOLID, Collector, outline
 from .text import Lines, as_columns
@@ -107,6 +105,8 @@ class _Model:
             length = ((end - start) ** 2).sum() ** 0.5
             if not 0 < length < 1e60 or abs(angle) > 1e6:
                 raise self.lines.error("the instance's rotation needs an axis and an angle.")
+            from scipy.spatial.transform import Rotation
+
             turn = Rotation.from_rotvec((end - start) / length * angle, degrees=True)
             points = (points - start) @ turn.as_matrix().T + start
         self.mesh.points[first:] = points.tolist()

@@ -4,7 +4,6 @@ import threading
 from collections.abc import Callable, Sequence
 from typing import Any
 
-import autograd.numpy as anp
 import numpy as np
 from autograd import make_vjp
 from autograd.builtins import tuple as traced_tuple
@@ -17,29 +16,32 @@ _TRACING = threading.RLock()
 
 
 def differentiate(
-    energy: Callable[..., Any], variables: Sequence[Array], order: int = 2
+    energy: Callable[..., Any], variables: Sequence[Array], order: int = 2, linear: int = 0
 ) -> tuple[Array, Array, Array]:
     """``energy(*variables)`` ``(n,)``, its gradient ``(k, n)`` and its Hessian ``(k, k, n)``.
 
     Points do not interact, so one backward pass gives the gradient at all of them, and one more
-    for each of the ``k`` variables gives the Hessian. Derivatives past ``order`` are left empty.
+    for each variable gives the Hessian. The last ``linear`` variables, in which the energy is
+    linear, need none. Derivatives past ``order`` are left empty.
     """
-    count, size = len(variables), len(variables[0])
-    ones, hessian, values = np.ones(size), np.empty((count, count, size * (order > 1))), []
+    count, size, curved = len(variables), len(variables[0]), len(variables) - linear
+    ones, hessian, found = np.ones(size), np.zeros((count, count, size * (order > 1))), []
 
     def gradient(point: Any) -> Any:
         backward, value = make_vjp(lambda inner: energy(*inner))(point)
-        values.append(getval(value))
-        return traced_tuple(backward(ones))
+        slopes = backward(ones)
+        found.extend([getval(value), np.array(getval(slopes))])
+        return traced_tuple(slopes[k] for k in range(curved))
 
     with _TRACING, np.errstate(all="ignore"):  # the callers check for NaN
         if order == 0:
             return energy(*variables), np.empty((count, 0)), hessian
         if order == 1:
-            first = np.array(gradient(tuple(variables)))
-            return values[0], first, hessian
-        backward, first = make_vjp(gradient)(tuple(variables))
-        zeros = anp.zeros(size)
-        for row in range(count):
-            hessian[row] = backward(tuple(ones if k == row else zeros for k in range(count)))
-    return values[0], np.array(first), hessian
+            gradient(tuple(variables))
+            return found[0], found[1], hessian
+        backward, _ = make_vjp(gradient)(tuple(variables))
+        zeros = np.zeros(size)
+        for row in range(curved):
+            hessian[row] = backward(tuple(ones if k == row else zeros for k in range(curved)))
+    hessian[curved:, :curved] = hessian[:curved, curved:].swapaxes(0, 1)
+    return found[0], found[1], hessian

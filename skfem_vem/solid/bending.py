@@ -1,19 +1,22 @@
 """The default stabilization: soft as bending at small strain, and stiff when crushed."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
 import autograd.numpy as anp
 import numpy as np
 
+from .._threads import in_order
 from .._types import Array
 from ..element.projection import LinearProjection
 from ..material.material import Material
-from .calibration import bending_stiffness, principal_variances
+from .calibration import bending_forms, principal_variances
 from .folding import FoldBarrier, Triangles, shoelace
 from .material_term import MaterialTerm
-from .terms import Block, Density, Term
-from .virtual_space import VirtualSpace
+from .batch import Batch, Block
+from .terms import Density, Term
+from .virtual_space import Group, VirtualSpace
 
 # docs/stabilization.md gives the range over which each of these works.
 _SPRING = 0.5  # in bending moduli
@@ -38,33 +41,37 @@ class BendingStabilization:
     def _terms(self, space: VirtualSpace, chosen: Array, material: Material, kinematics: str) -> list[Term]:
         mu, nu = material.mu, material.nu
         bulk = mu * (1 + nu) / (1 - nu) if kinematics == "plane_stress" else material.lam + mu
-        bending_modulus = 4 * mu * bulk / (mu + bulk)
-        groups = list(space.groups(chosen))
-        blocks, watched = [space.block(group) for group in groups], []
         # On three or four vertices, the projection already has the exact area.
-        needs_gap = any(group.nodes.shape[1] > 4 for group in groups)
-        for group, block in zip(groups, blocks, strict=True):
-            cells = group.projection
-            springs = bending_modulus * cells.remainder.mT @ cells.remainder
+        needs_gap = space.degree == 2 or space.mesh.cells.counts[chosen].max() > 4
+        barrier = FoldBarrier(space, mu)
+
+        def block_of(group: Group) -> tuple[Block, list[Batch]]:
+            block, cells, watched = space.block(group), group.projection, []
+            springs = 4 * mu * bulk / (mu + bulk) * cells.remainder.mT @ cells.remainder
             if space.degree == 1:
                 triangles = Triangles(space, group)
-                watched.append((group, triangles))
+                watched = [barrier.watcher(group, triangles)]
                 springs = _SPRING * springs + _SLIVER_SPRING * mu * _sliver_springs(cells, triangles)
-                plain, mirrored = bending_stiffness(cells, springs, mu, bulk)
-                forms = {"plain": plain.real - plain.imag, "mirror_re": mirrored.real, "mirror_im": mirrored.imag}
+                forms = bending_forms(cells, springs, mu, bulk)
             else:  # bending is in the projection, and only a slender cell needs softening
                 major, minor = principal_variances(cells)
                 forms = {"plain": springs * np.sqrt(minor / major)[:, None, None]}
             shape = (*block.weights.shape, *springs.shape[1:])
-            block.positions = cells.nodes
-            block.forms = {
-                name: np.broadcast_to((form / cells.areas[:, None, None])[:, None], shape) for name, form in forms.items()
-            }
+            for name, form in forms.items():
+                block.forms[name] = np.broadcast_to((form / cells.areas[:, None, None])[:, None], shape)
             if needs_gap:
                 block.forms["area_gap"] = _area_gap(cells, block, space.degree)
+            block.positions = cells.nodes
+            return block, watched
+
+        def blocks() -> Iterator[Block]:
+            for block, watched in in_order(block_of, space.groups(chosen), space.nnodes):
+                barrier.batches += watched
+                yield block
+
         if space.degree == 2:
-            return [MaterialTerm(blocks, material, kinematics, _GROWING)]
-        return [MaterialTerm(blocks, material, kinematics, _GROWING, _COROTATED), FoldBarrier(space, watched, mu)]
+            return [MaterialTerm(blocks(), material, kinematics, _GROWING)]
+        return [MaterialTerm(blocks(), material, kinematics, _GROWING, _COROTATED), barrier]
 
 
 def _growing(v: Any) -> Any:
@@ -77,8 +84,8 @@ def _corotated(v: Any) -> Any:
     return (v.mirror_re * (cosine - sine) + 2 * v.mirror_im * v.trace * v.spin) / (cosine + sine)
 
 
-_GROWING = Density(("norm", "area", "plain"), _growing)
-_COROTATED = Density(("trace", "spin", "mirror_re", "mirror_im"), _corotated)
+_GROWING = Density(("norm", "area", "plain"), _growing, linear=1)
+_COROTATED = Density(("trace", "spin", "mirror_re", "mirror_im"), _corotated, linear=2)
 
 
 def _sliver_springs(cells: LinearProjection, triangles: Triangles) -> Array:
@@ -86,15 +93,17 @@ def _sliver_springs(cells: LinearProjection, triangles: Triangles) -> Array:
 
     Vertex springs alone would let a tiny edge or a thin arm flip under the slightest load.
     """
-    hats, (m, n, _) = triangles.hats, cells.corners.shape
-    local = 12 * triangles.shares[:, None, None] * hats @ cells.covariance[triangles.rows] @ hats.mT
-    excess = 1 - _THIN / np.einsum("taa->t", local)
-    thin, matrix = excess > 0, np.zeros((m, n, n))
-    if not thin.any():
-        return matrix
-    corners = triangles.corners[thin]
-    where = triangles.rows[thin, None, None], corners[:, :, None], corners[:, None]
-    np.add.at(matrix, where, excess[thin, None, None] * local[thin])
+    (xx, xy), (_, yy) = np.moveaxis(cells.covariance, 0, -1)[..., triangles.rows]
+    x, y = triangles.hats.T
+    stiffness = 12 * triangles.shares * (xx * x * x + 2 * xy * x * y + yy * y * y).sum(axis=0)
+    thin = np.flatnonzero(stiffness > _THIN)
+    if not len(thin):
+        return np.zeros(())
+    rows, corners, hats = triangles.rows[thin], triangles.corners[thin], triangles.hats[thin]
+    weights = 12 * triangles.shares[thin] * (1 - _THIN / stiffness[thin])
+    matrix = np.zeros(cells.remainder.shape)
+    where = rows[:, None, None], corners[:, :, None], corners[:, None]
+    np.add.at(matrix, where, weights[:, None, None] * hats @ cells.covariance[rows] @ hats.mT)
     return cells.remainder.mT @ matrix @ cells.remainder
 
 

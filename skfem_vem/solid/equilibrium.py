@@ -6,12 +6,15 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from .._types import Array, Sparse
+from ..solver.linear import LinearSolver, UserSolver
 from ..solver.newton import Linearization
+from ..solver.vectors import norm
 from .assembler import Assembler, Inadmissible, Pressures
 from .conditions import Condition, Contact
 from .contact import Multipliers, NodalContact
 from .loads import Loads
 from .space import Space
+from .sparsity import row_magnitudes
 from .supports import Supports, check_restraint
 
 _NOISE = np.finfo(float).eps
@@ -67,6 +70,10 @@ class Equilibrium:
             directions.append(normals[:, touching])
         check_restraint(self.space, np.concatenate(nodes), np.hstack(directions))
 
+    def linear_solver(self, user_solver: UserSolver | None = None) -> LinearSolver:
+        stiff = bool(self.contacts) or any(term.carries_pressure for term in self.assembler.material_terms)
+        return LinearSolver(self.assembler.sparsity.pattern, self.free, user_solver, precise=stiff)
+
     def applied(self, u: Array, load: float) -> Array:
         return load * self.loads.force(u) + (1 - load) * (self.former.force(u) + self.leftover)
 
@@ -88,9 +95,10 @@ class Equilibrium:
             change = sum(changes[1:], changes[0]).tocoo()
             tangent[change.row, change.col] -= change.data[None] if change.nnz else 0
             symmetric = self._is_symmetric(change)
-        reach = np.abs(u).reshape(-1, 2).max(axis=1).repeat(2) + self.cell_size
-        noise = _NOISE * np.add.reduceat(np.abs(tangent.data), tangent.indptr[:-1]) * reach
-        scale = max(np.linalg.norm(internal.force), np.linalg.norm(external))
+        noise = np.empty(len(u))
+        row_magnitudes(tangent.indptr, tangent.data, noise)
+        noise *= _NOISE * ((np.abs(u[::2]) + np.abs(u[1::2])).repeat(2) + self.cell_size)
+        scale = max(norm(internal.force), norm(external))
         return Linearization(internal.force - external, tangent, float(scale), noise, symmetric)
 
     def _is_symmetric(self, matrix: Sparse) -> bool:
@@ -104,7 +112,7 @@ class Equilibrium:
         return lag * (np.abs(lag) > 4 * _NOISE * (np.abs(state.u) + 1e-9 * np.abs(self.start)))
 
     def safe_share(self, state: State, step: Array) -> float:
-        return min(term.safe_share(state.u, step) for term in self.assembler.terms)
+        return self.assembler.safe_share(state.u, step)
 
     def advanced(self, state: State, step: Array, share: float) -> State:
         pressures = self.assembler.pressures_after(state.u, step)

@@ -4,15 +4,16 @@ from typing import Any
 
 import numpy as np
 
+from .._threads import in_order
 from .._types import Array
 from ..element.shapes import barycentric_gradients
 from ..geometry.triangulation import triangulate
-from . import kernels
-from .terms import Batch, Block, Density, Term, batched
+from .batch import Batch, Block, batched
+from .terms import Density, Term
 from .virtual_space import Group, VirtualSpace
 
 _ONSET = 0.5
-_AREA = np.array([kernels.AREA])
+_NOWHERE = np.empty((0, 1, 2))  # the barrier needs no positions
 
 
 def shoelace(n: int) -> Array:
@@ -35,16 +36,11 @@ class Triangles:
         cells, n = space.mesh.cells[group.cells], group.nodes.shape[1]
         first, second = (triangulate(space.mesh.p, cells, mirrored).reshape(-1, n - 2, 3) for mirrored in (False, True))
         tied = (first != second).any(axis=(1, 2))
-        self.rows, self.corners = np.divmod(np.vstack([first, second[tied]]).reshape(-1, 3), n)
-        self.rows = self.rows[:, 0]
+        listed = np.column_stack([np.ones_like(tied), tied])
+        self.rows = np.nonzero(listed)[0].repeat(n - 2)
+        self.corners = np.stack([first, second], axis=1)[listed].reshape(-1, 3) - n * self.rows[:, None]
         areas, self.hats = barycentric_gradients(group.projection.corners[self.rows[:, None], self.corners])
         self.shares = areas / (group.projection.areas * (1 + tied))[self.rows]
-
-    def gradients(self, chosen: Array, n: int) -> Array:
-        """The hat gradients of the ``chosen`` triangles by the cell's vertices, ``(chosen, n, 2)``."""
-        gradients = np.zeros((len(chosen), n, 2))
-        gradients[np.arange(len(chosen))[:, None], self.corners[chosen]] = self.hats[chosen]
-        return gradients
 
 
 class FoldBarrier(Term):
@@ -53,31 +49,37 @@ class FoldBarrier(Term):
     ``batches`` hold all triangles, to watch them. Only the few that count are differentiated.
     """
 
-    def __init__(self, space: VirtualSpace, parts: list[tuple[Group, Triangles]], mu: float) -> None:
+    def __init__(self, space: VirtualSpace, mu: float) -> None:
         def density(v: Any) -> Any:
             r = v.area / v.cell_area / _ONSET
             return mu * (1 - r) * (1 - r) * (1 - r) / r
 
         super().__init__([], Density(("area", "cell_area"), density))
-        self.space, self.watched = space, []
-        for group, triangles in parts:
-            rows = triangles.rows
-            weights = (triangles.shares * space.volumes(group)[rows])[:, None]
-            nodes = group.nodes[rows[:, None], triangles.corners]
-            block = Block(group.cells[rows], nodes, weights, triangles.hats[:, None], np.empty((0, 1, 2)))
-            self.batches.append(Batch([block], ["area"]))
-            self.watched.append((group.nodes, group.projection.corners, triangles))
+        self.space = space
+
+    def watcher(self, group: Group, triangles: Triangles) -> Batch:
+        rows = triangles.rows
+        weights = (triangles.shares * self.space.volumes(group)[rows])[:, None]
+        nodes = group.nodes[rows[:, None], triangles.corners]
+        block = Block(group.cells[rows], nodes, weights, triangles.hats[:, None], _NOWHERE)
+        return Batch([block], ["area"])
 
     def batches_at(self, u: Array) -> list[Batch]:
-        blocks = []
-        for batch, (nodes, corners, triangles) in zip(self.batches, self.watched, strict=True):
-            J = batch.measure(u, _AREA)[0]
-            mean = np.bincount(triangles.rows, triangles.shares * J)[triangles.rows]
-            crushed = np.flatnonzero(J < _ONSET * mean)
-            if len(crushed):
-                rows, n = triangles.rows[crushed], nodes.shape[1]
-                cells = batch.cells[crushed]
-                form = shoelace(n) / self.space.mesh.areas[cells, None, None, None]
-                gradients, weights = triangles.gradients(crushed, n)[:, None], batch.weights[crushed, None]
-                blocks.append(Block(cells, nodes[rows], weights, gradients, np.empty((0, 1, 2)), None, corners[rows], {"cell_area": form}))
+        blocks, ratios = [], in_order(lambda batch: batch.measure(u)[0], self.batches, self.space.nnodes)
+        for batch, J in zip(self.batches, ratios, strict=True):
+            if J.min() < _ONSET * J.max():
+                crushed = np.flatnonzero(J < _ONSET * batch.cell_means(J))
+                blocks += [self._block(batch, crushed)] if len(crushed) else []
         return batched(blocks, self.variables)
+
+    def _block(self, batch: Batch, crushed: Array) -> Block:
+        """The crushed triangles as points of their whole cells, whose areas they need."""
+        mesh, cells = self.space.mesh, batch.cells[crushed]
+        nodes = mesh.cells[cells].vertices.reshape(len(cells), -1)
+        corners = next(batch.connectivity())[crushed]
+        hats = barycentric_gradients(mesh.p.T[corners])[1]
+        gradients = ((nodes[..., None] == corners[:, None]) @ hats)[:, None]
+        form = shoelace(nodes.shape[1]) / mesh.areas[cells, None, None, None]
+        positions = mesh.p.T[nodes] - mesh.p.T[nodes[:, :1]]
+        weights = batch.weights[crushed, None]
+        return Block(cells, nodes, weights, gradients, _NOWHERE, positions=positions, forms={"cell_area": form})

@@ -10,11 +10,14 @@ deformed nodes as complex numbers ``z``, its kind is one of:
   the parts of the symmetric ``B``.
 - ``FORM + k``: ``½ Σ M_ab (Re + Im)(z̄_a z_b)``, where ``M`` is the ``k``-th form. So its symmetric
   part weighs dot products, and its skew part cross products.
+
+Cells come in tiles, and the last axis of every array runs over a tile's cells. So each innermost
+loop, over ``c``, does the same to all of them, and compiles to vector instructions.
 """
 
 import numpy as np
 
-from .._compiled import compiled, inlined
+from .._compiled import compiled, helper
 from .._types import Array
 
 NORM, AREA, F11, F12, F21, F22, TRACE, SPIN, HOOP, MIRROR_RE, MIRROR_IM, FORM = range(12)
@@ -22,78 +25,186 @@ NORM, AREA, F11, F12, F21, F22, TRACE, SPIN, HOOP, MIRROR_RE, MIRROR_IM, FORM = 
 _LINEAR = np.array([*np.eye(4), [1, 0, 0, 1], [0, -1, 1, 0]], dtype=float)
 
 
-@inlined
-def _gather(u: Array, nodes: Array, cell: int, d: Array) -> None:
-    for a in range(len(d)):  # relative to the first node, so that a translation costs no digits
-        d[a, 0] = u[2 * nodes[cell, a]] - u[2 * nodes[cell, 0]]
-        d[a, 1] = u[2 * nodes[cell, a] + 1] - u[2 * nodes[cell, 0] + 1]
+@helper
+def _gather(u: Array, nodes: Array, d: Array) -> None:
+    for a in range(nodes.shape[0]):
+        for c in range(nodes.shape[1]):  # relative to the first node: a shift costs no digits
+            d[2 * a, c] = u[2 * nodes[a, c]] - u[2 * nodes[0, c]]
+            d[2 * a + 1, c] = u[2 * nodes[a, c] + 1] - u[2 * nodes[0, c] + 1]
 
 
-@inlined
-def _gradient(d: Array, G: Array, cell: int, q: int) -> tuple[float, ...]:
-    f11 = f12 = f21 = f22 = 0.0
-    for a in range(len(d)):
-        f11 += d[a, 0] * G[cell, q, a, 0]
-        f12 += d[a, 0] * G[cell, q, a, 1]
-        f21 += d[a, 1] * G[cell, q, a, 0]
-        f22 += d[a, 1] * G[cell, q, a, 1]
-    return f11 + 1, f12, f21, f22 + 1
+@helper
+def _gradient(d: Array, G: Array, unit: float, F: Array) -> None:
+    for k in range(4):
+        i, j = k // 2, k % 2
+        for c in range(d.shape[1]):
+            F[k, c] = 0.0
+        for a in range(len(G)):
+            for c in range(d.shape[1]):
+                F[k, c] += d[2 * a + i, c] * G[a, j, c]
+        for c in range(d.shape[1] if i == j else 0):
+            F[k, c] += unit
 
 
-@inlined
-def _form_slope(forms: Array, z: Array, cell: int, q: int, kind: int, a: int) -> tuple[float, float]:
-    """The derivative of a form with respect to node ``a``."""
-    along_x = along_y = 0.0
-    if kind >= FORM:
-        for b in range(len(z)):
-            ab, ba = forms[cell, q, kind - FORM, a, b], forms[cell, q, kind - FORM, b, a]
-            along_x += (ab + ba) * z[b, 0] + (ab - ba) * z[b, 1]
-            along_y += (ab + ba) * z[b, 1] - (ab - ba) * z[b, 0]
-        return along_x / 2, along_y / 2
-    last = forms.shape[2] - 1
-    for b in range(len(z)):
-        real, imaginary = forms[cell, q, last - 1, a, b], forms[cell, q, last, a, b]
-        along_x += real * z[b, 0] - imaginary * z[b, 1]
-        along_y += real * z[b, 1] + imaginary * z[b, 0]
-    return (along_x, -along_y) if kind == MIRROR_RE else (along_y, along_x)
+@helper
+def _entry_slopes(F: Array, kind: int, P: Array) -> None:
+    """The derivative of a kind below ``HOOP`` with respect to the entries of ``F``."""
+    for k in range(4):
+        if kind == NORM:
+            source, factor, constant = k, 2.0, 0.0
+        elif kind == AREA:
+            source, factor, constant = 3 - k, 1.0 if k % 3 == 0 else -1.0, 0.0
+        else:
+            source, factor, constant = k, 0.0, _LINEAR[kind - F11, k]
+        for c in range(F.shape[1]):
+            P[k, c] = factor * F[source, c] + constant
 
 
-@inlined
-def _place(d: Array, X: Array, cell: int, z: Array) -> None:
-    for a in range(len(d) if X.size else 0):
-        z[a, 0], z[a, 1] = X[cell, a, 0] + d[a, 0], X[cell, a, 1] + d[a, 1]
+@helper
+def _form_slopes(forms: Array, X: Array, d: Array, kind: int, D: Array) -> None:
+    """The derivative of a kind above ``HOOP`` with respect to the nodes."""
+    n, lanes = len(X) // 2, X.shape[1]
+    first = kind - FORM if kind >= FORM else len(forms) - 2
+    for a in range(n):
+        for c in range(lanes):
+            D[2 * a, c] = D[2 * a + 1, c] = 0.0
+        for b in range(n):
+            if kind >= FORM:
+                for c in range(lanes):
+                    x, y = X[2 * b, c] + d[2 * b, c], X[2 * b + 1, c] + d[2 * b + 1, c]
+                    dot = (forms[first, a, b, c] + forms[first, b, a, c]) / 2
+                    cross = forms[first, a, b, c] - dot
+                    D[2 * a, c] += dot * x + cross * y
+                    D[2 * a + 1, c] += dot * y - cross * x
+            else:
+                real, imaginary, sign = (first, first + 1, 1.0) if kind == MIRROR_RE else (first + 1, first, -1.0)
+                for c in range(lanes):
+                    x, y = X[2 * b, c] + d[2 * b, c], X[2 * b + 1, c] + d[2 * b + 1, c]
+                    even, odd = forms[real, a, b, c], sign * forms[imaginary, a, b, c]
+                    D[2 * a, c] += even * x - odd * y
+                    D[2 * a + 1, c] -= even * y + odd * x
 
 
 @compiled
 def measure(
     u: Array, nodes: Array, G: Array, hoop: Array, forms: Array, X: Array, kinds: Array, out: Array
 ) -> None:
-    """The variables at every point, into ``out`` of shape ``(variables, cells × points)``."""
-    cells, points, n, _ = G.shape
-    d, z = np.empty((n, 2)), np.empty((n, 2))
-    for cell in range(cells):
-        _gather(u, nodes, cell, d)
-        _place(d, X, cell, z)
+    """The variables into ``out``, ``(variables, points)``, where a cell's points are adjacent."""
+    tiles, points, n, _, lanes = G.shape
+    d, D = np.empty((2 * n, lanes)), np.empty((2 * n, lanes))
+    F, P, value = np.empty((4, lanes)), np.empty((4, lanes)), np.empty(lanes)
+    for tile in range(tiles):
+        _gather(u, nodes[tile], d)
         for q in range(points):
-            f11, f12, f21, f22 = _gradient(d, G, cell, q)
+            _gradient(d, G[tile, q], 1.0, F)
             for v in range(len(kinds)):
-                kind, value = kinds[v], 0.0
-                if kind == NORM:
-                    value = f11 * f11 + f12 * f12 + f21 * f21 + f22 * f22
-                elif kind == AREA:
-                    value = f11 * f22 - f12 * f21
-                elif kind < HOOP:
-                    k = kind - F11
-                    value = _LINEAR[k, 0] * f11 + _LINEAR[k, 1] * f12 + _LINEAR[k, 2] * f21 + _LINEAR[k, 3] * f22
+                kind = kinds[v]
+                for c in range(lanes):
+                    value[c] = kind == HOOP
+                # Euler: a homogeneous function is its slope times its argument over its degree.
+                if kind < HOOP:
+                    _entry_slopes(F, kind, P)
+                    for k in range(4):
+                        for c in range(lanes):
+                            value[c] += (0.5 if kind <= AREA else 1.0) * P[k, c] * F[k, c]
                 elif kind == HOOP:
                     for a in range(n):
-                        value += hoop[cell, q, a] * u[2 * nodes[cell, a]]
-                    value += 1
+                        for c in range(lanes):
+                            value[c] += hoop[tile, q, a, c] * u[2 * nodes[tile, a, c]]
                 else:
-                    for a in range(n):
-                        along_x, along_y = _form_slope(forms, z, cell, q, kind, a)
-                        value += (along_x * z[a, 0] + along_y * z[a, 1]) / 2
-                out[v, cell * points + q] = value
+                    _form_slopes(forms[tile, q], X[tile], d, kind, D)
+                    for i in range(2 * n):
+                        for c in range(lanes):
+                            value[c] += 0.5 * D[i, c] * (X[tile, i, c] + d[i, c])
+                for c in range(min(lanes, out.shape[1] // points - tile * lanes)):
+                    out[v, (tile * lanes + c) * points + q] = value[c]
+
+
+@helper
+def _add_initial_stress(G: Array, forms: Array, kinds: Array, slopes: Array, stressed: Array, K: Array) -> None:
+    """``slope × ∂²variable/∂u²``: into ``stressed``, a form, or for the mirrored kinds into ``K``."""
+    n, _, lanes = G.shape
+    for v in range(len(kinds)):
+        kind = kinds[v]
+        for a in range(n if kind <= AREA or kind > HOOP else 0):
+            for b in range(n):
+                if kind == NORM:
+                    for c in range(lanes):
+                        stressed[a, b, c] += 2 * slopes[v, c] * (G[a, 0, c] * G[b, 0, c] + G[a, 1, c] * G[b, 1, c])
+                elif kind == AREA:
+                    for c in range(lanes):
+                        stressed[a, b, c] += slopes[v, c] * (G[a, 0, c] * G[b, 1, c] - G[a, 1, c] * G[b, 0, c])
+                elif kind >= FORM:
+                    for c in range(lanes):
+                        stressed[a, b, c] += slopes[v, c] * forms[kind - FORM, a, b, c]
+                elif b >= a:
+                    first = len(forms) - 2
+                    real, imaginary, sign = (first, first + 1, 1.0) if kind == MIRROR_RE else (first + 1, first, -1.0)
+                    for c in range(lanes):
+                        even, odd = slopes[v, c] * forms[real, a, b, c], sign * slopes[v, c] * forms[imaginary, a, b, c]
+                        K[2 * a, 2 * b, c] += even
+                        K[2 * a + 1, 2 * b + 1, c] -= even
+                        K[2 * a, 2 * b + 1, c] -= odd
+                        K[2 * a + 1, 2 * b, c] -= odd
+
+
+@helper
+def _add_material_stiffness(D: Array, pairs: Array, curvatures: Array, HD: Array, K: Array) -> None:
+    """The upper triangle of ``Dᵀ H D``, a row of ``H`` at a time. ``HD`` is scratch, left zero."""
+    _, size, lanes = D.shape
+    for k in range(len(pairs)):
+        v, other = pairs[k, 0], pairs[k, 1]
+        for i in range(size):
+            for c in range(lanes):
+                HD[i, c] += curvatures[k, c] * D[other, i, c]
+        if k + 1 < len(pairs) and pairs[k + 1, 0] == v:
+            continue
+        for i in range(size):
+            for j in range(i, size):
+                for c in range(lanes):
+                    K[i, j, c] += D[v, i, c] * HD[j, c]
+            for c in range(lanes):
+                HD[i, c] = 0.0
+
+
+@helper
+def _scatter(nodes: Array, slots: Array, starts: Array, stressed: Array, K: Array, count: int, data: Array) -> None:
+    """Into a CSR matrix with a 2×2 block for each entry of the node graph."""
+    n = len(nodes)
+    for a in range(n):
+        for b in range(a, n):
+            for c in range(count):
+                dot = (stressed[a, b, c] + stressed[b, a, c]) / 2
+                cross = stressed[a, b, c] - dot
+                xx, yy = K[2 * a, 2 * b, c] + dot, K[2 * a + 1, 2 * b + 1, c] + dot
+                xy = K[2 * a, 2 * b + 1, c] + cross
+                yx = K[2 * a + 1, 2 * b, c] - cross if b > a else xy
+                upper, row = slots[a, b, c], 2 * (starts[nodes[a, c] + 1] - starts[nodes[a, c]])
+                data[upper] += xx
+                data[upper + 1] += xy
+                data[upper + row] += yx
+                data[upper + row + 1] += yy
+                if b > a:
+                    upper, row = slots[b, a, c], 2 * (starts[nodes[b, c] + 1] - starts[nodes[b, c]])
+                    data[upper] += xx
+                    data[upper + 1] += yx
+                    data[upper + row] += xy
+                    data[upper + row + 1] += yy
+
+
+@helper
+def _clear(array: Array) -> None:
+    for i in range(array.shape[0]):
+        for j in range(array.shape[1]):
+            for c in range(array.shape[2]):
+                array[i, j, c] = 0.0
+
+
+@helper
+def _weighted(source: Array, weights: Array, first: int, cell: int, q: int, count: int, out: Array) -> None:
+    for row in range(len(source)):
+        for c in range(count):
+            out[row, c] = weights[cell + c, q] * source[row, first + (cell + c) * weights.shape[1] + q]
 
 
 @compiled
@@ -111,116 +222,90 @@ def integrate(
     carried_slopes: Array,
     pairs: Array,
     curvatures: Array,
-    forces: Array,
-    stiffness: Array,
+    slots: Array,
+    starts: Array,
+    force: Array,
+    data: Array,
 ) -> None:
-    """Each cell's ``forces`` ``(cells, 2n)`` and, unless it is empty, ``stiffness``.
+    """Adds a block's share to ``force`` and, unless it is empty, to the tangent's ``data``.
 
     The density's derivatives start at point ``first``. ``curvatures`` are the second ones, for the
-    ``pairs`` of variables, which are sorted. ``carried_slopes`` stand in for ``slopes`` in the
-    initial-stress stiffness.
+    sorted ``pairs`` of variables. ``carried_slopes`` stand in for ``slopes`` in the initial-stress
+    stiffness.
     """
-    cells, points, n, _ = G.shape
-    count, tangent = len(kinds), stiffness.size > 0
-    d, z, D, HD = np.empty((n, 2)), np.empty((n, 2)), np.empty((count, 2 * n)), np.zeros(2 * n)
-    stressed = np.zeros((n, n))  # a form, like the others
-    for cell in range(cells):
-        _gather(u, nodes, cell, d)
-        _place(d, X, cell, z)
+    tiles, points, n, _, lanes = G.shape
+    d, D = np.empty((2 * n, lanes)), np.empty((len(kinds), 2 * n, lanes))
+    F, P, scaled = np.empty((4, lanes)), np.empty((4, lanes)), np.zeros((len(kinds) + len(pairs), lanes))
+    forces, HD = np.zeros((2 * n, lanes)), np.zeros((2 * n, lanes))
+    K, stressed = np.zeros((2 * n, 2 * n, lanes)), np.zeros((n, n, lanes))
+    for tile in range(tiles):
+        cell, count = tile * lanes, min(lanes, len(weights) - tile * lanes)
+        _gather(u, nodes[tile], d)
         for q in range(points):
-            point, w = first + cell * points + q, weights[cell, q]
-            f11, f12, f21, f22 = _gradient(d, G, cell, q)
-            dot = cross = mirror_re = mirror_im = 0.0
-            for v in range(count):
-                kind, slope = kinds[v], w * carried_slopes[v, point]
-                if kind < HOOP:
-                    if kind == NORM:
-                        p11, p12, p21, p22, dot = 2 * f11, 2 * f12, 2 * f21, 2 * f22, 2 * slope
-                    elif kind == AREA:
-                        p11, p12, p21, p22, cross = f22, -f21, -f12, f11, slope
-                    else:
-                        k = kind - F11
-                        p11, p12, p21, p22 = _LINEAR[k, 0], _LINEAR[k, 1], _LINEAR[k, 2], _LINEAR[k, 3]
+            _gradient(d, G[tile, q], 1.0, F)
+            _weighted(slopes, weights, first, cell, q, count, scaled)
+            for v in range(len(kinds)):
+                if kinds[v] < HOOP:
+                    _entry_slopes(F, kinds[v], P)
+                    for i in range(2 * n):
+                        a, k = i // 2, 2 * (i % 2)
+                        for c in range(lanes):
+                            D[v, i, c] = P[k, c] * G[tile, q, a, 0, c] + P[k + 1, c] * G[tile, q, a, 1, c]
+                elif kinds[v] == HOOP:
                     for a in range(n):
-                        D[v, 2 * a] = p11 * G[cell, q, a, 0] + p12 * G[cell, q, a, 1]
-                        D[v, 2 * a + 1] = p21 * G[cell, q, a, 0] + p22 * G[cell, q, a, 1]
-                elif kind == HOOP:
-                    for a in range(n):
-                        D[v, 2 * a], D[v, 2 * a + 1] = hoop[cell, q, a], 0.0
+                        for c in range(lanes):
+                            D[v, 2 * a, c], D[v, 2 * a + 1, c] = hoop[tile, q, a, c], 0.0
                 else:
-                    for a in range(n):
-                        D[v, 2 * a], D[v, 2 * a + 1] = _form_slope(forms, z, cell, q, kind, a)
-                        for b in range(n if kind >= FORM else 0):
-                            stressed[a, b] += slope * forms[cell, q, kind - FORM, a, b]
-                    mirror_re += slope * (kind == MIRROR_RE)
-                    mirror_im += slope * (kind == MIRROR_IM)
-                force = w * slopes[v, point]
+                    _form_slopes(forms[tile, q], X[tile], d, kinds[v], D[v])
                 for i in range(2 * n):
-                    forces[cell, i] += force * D[v, i]
-            if not tangent:
-                continue
-            for a in range(n):
-                along_x = dot * G[cell, q, a, 0] - cross * G[cell, q, a, 1]
-                along_y = dot * G[cell, q, a, 1] + cross * G[cell, q, a, 0]
-                for b in range(n):
-                    stressed[a, b] += along_x * G[cell, q, b, 0] + along_y * G[cell, q, b, 1]
-            last = forms.shape[2] - 1
-            for a in range(n if mirror_re or mirror_im else 0):
-                for b in range(n):
-                    real, imaginary = forms[cell, q, last - 1, a, b], forms[cell, q, last, a, b]
-                    even = mirror_re * real + mirror_im * imaginary
-                    odd = mirror_im * real - mirror_re * imaginary
-                    stiffness[cell, 2 * a, 2 * b] += even
-                    stiffness[cell, 2 * a + 1, 2 * b + 1] -= even
-                    stiffness[cell, 2 * a, 2 * b + 1] += odd
-                    stiffness[cell, 2 * a + 1, 2 * b] += odd
-            for k in range(len(pairs)):
-                v, other, curvature = pairs[k, 0], pairs[k, 1], w * curvatures[k, point]
-                for i in range(2 * n):
-                    HD[i] += curvature * D[other, i]
-                if k + 1 == len(pairs) or pairs[k + 1, 0] != v:
-                    for i in range(2 * n):
-                        row = D[v, i]
-                        for j in range(2 * n):
-                            stiffness[cell, i, j] += row * HD[j]
-                    for i in range(2 * n):
-                        HD[i] = 0.0
-        for a in range(n if tangent else 0):
-            for b in range(n):
-                dot, cross = (stressed[a, b] + stressed[b, a]) / 2, (stressed[a, b] - stressed[b, a]) / 2
-                stiffness[cell, 2 * a, 2 * b] += dot
-                stiffness[cell, 2 * a + 1, 2 * b + 1] += dot
-                stiffness[cell, 2 * a, 2 * b + 1] += cross
-                stiffness[cell, 2 * a + 1, 2 * b] -= cross
-        for a in range(n):
-            for b in range(n):
-                stressed[a, b] = 0.0
+                    for c in range(lanes):
+                        forces[i, c] += scaled[v, c] * D[v, i, c]
+            if data.size:
+                _weighted(carried_slopes, weights, first, cell, q, count, scaled)
+                _add_initial_stress(G[tile, q], forms[tile, q], kinds, scaled, stressed, K)
+                _weighted(curvatures, weights, first, cell, q, count, scaled)
+                _add_material_stiffness(D, pairs, scaled, HD, K)
+        for i in range(2 * n):
+            for c in range(count):
+                force[2 * nodes[tile, i // 2, c] + i % 2] += forces[i, c]
+                forces[i, c] = 0.0
+        if data.size:
+            _scatter(nodes[tile], slots[tile], starts, stressed, K, count, data)
+            _clear(K)
+            _clear(stressed)
 
 
 @compiled
-def scatter(
-    nodes: Array, forces: Array, stiffness: Array, starts: Array, neighbours: Array, force: Array, data: Array
-) -> None:
-    """Adds the cells' shares to ``force`` and to the ``data`` of a CSR matrix.
+def step_excess(u: Array, step: Array, nodes: Array, G: Array) -> float:
+    """``1 / s`` for the least share ``s ≤ 1`` of the step at which some point's area halves or
+    doubles, or its ``|F|²`` triples."""
+    tiles, points, n, _, lanes = G.shape
+    d, e, excess = np.empty((2 * n, lanes)), np.empty((2 * n, lanes)), np.ones(lanes)
+    F, H = np.empty((4, lanes)), np.empty((4, lanes))
+    for tile in range(tiles):
+        _gather(u, nodes[tile], d)
+        _gather(step, nodes[tile], e)
+        for q in range(points):
+            _gradient(d, G[tile, q], 1.0, F)
+            _gradient(e, G[tile, q], 0.0, H)
+            for c in range(lanes):
+                area = F[0, c] * F[3, c] - F[1, c] * F[2, c]
+                slope = F[0, c] * H[3, c] + H[0, c] * F[3, c] - F[1, c] * H[2, c] - H[1, c] * F[2, c]
+                bend = H[0, c] * H[3, c] - H[1, c] * H[2, c]
+                norm = F[0, c] ** 2 + F[1, c] ** 2 + F[2, c] ** 2 + F[3, c] ** 2
+                along = F[0, c] * H[0, c] + F[1, c] * H[1, c] + F[2, c] * H[2, c] + F[3, c] * H[3, c]
+                size = H[0, c] ** 2 + H[1, c] ** 2 + H[2, c] ** 2 + H[3, c] ** 2
+                rates = _rate(slope, bend, -area / 2), _rate(slope, bend, area), _rate(2 * along, size, 2 * norm)
+                excess[c] = max(excess[c], rates[0], rates[1], rates[2])
+    largest = 1.0
+    for c in range(lanes):
+        largest = max(largest, excess[c])
+    return largest
 
-    The matrix has a 2×2 block for each entry of the node graph ``starts, neighbours``.
-    """
-    cells, n = nodes.shape
-    for cell in range(cells):
-        for a in range(n):
-            node = nodes[cell, a]
-            force[2 * node] += forces[cell, 2 * a]
-            force[2 * node + 1] += forces[cell, 2 * a + 1]
-            start, degree = starts[node], starts[node + 1] - starts[node]
-            for b in range(n if stiffness.size else 0):
-                low, span = start, degree
-                while span > 1:
-                    half = span // 2
-                    low += half * (neighbours[low + half] <= nodes[cell, b])
-                    span -= half
-                upper = 2 * (start + low)
-                lower = upper + 2 * degree
-                data[upper] += stiffness[cell, 2 * a, 2 * b]
-                data[upper + 1] += stiffness[cell, 2 * a, 2 * b + 1]
-                data[lower] += stiffness[cell, 2 * a + 1, 2 * b]
-                data[lower + 1] += stiffness[cell, 2 * a + 1, 2 * b + 1]
+
+@helper
+def _rate(slope: float, bend: float, change: float) -> float:
+    """``1 / s`` for the least positive ``s`` with ``slope s + bend s² = change``, if there is one."""
+    half = slope / (2 * change)
+    square = half * half + bend / change
+    return half + np.sqrt(square) if square >= 0 else 0.0

@@ -17,9 +17,9 @@ from ..geometry.polygons import cross
 from ..io.data import MeshData
 from ..mesh.conversion import corner_mesh
 from .space import EdgeSamples, Samples, Space, sampling_matrix
-from .terms import Block
+from .batch import Block
 
-_PORTION = 8_192  # cells
+_PORTION = 2_048  # cells
 
 
 def _tabulated(element: Any, X: Array) -> tuple[Array, Array]:
@@ -107,8 +107,8 @@ class LagrangeSpace(Space):
             nodes = self.scalar.element_dofs[:, part].T
             yield Block(part, nodes, weights, gradients, points, hoop), values
 
-    def blocks(self, chosen: Array) -> list[Block]:
-        return [block for block, _ in self._portions(chosen, self.rule)]
+    def blocks(self, chosen: Array) -> Iterator[Block]:
+        return (block for block, _ in self._portions(chosen, self.rule))
 
     def cell_samples(self, chosen: Array) -> Iterator[Samples]:
         for block, values in self._portions(chosen, get_quadrature(self.mesh.refdom, 2 * self.degree + 2)):

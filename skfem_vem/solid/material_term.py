@@ -1,6 +1,7 @@
 """The term of the material itself: its kinematics, its carried pressure and its stresses."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from itertools import chain
 from typing import Any
 
 import autograd.numpy as anp
@@ -11,7 +12,8 @@ from ..material.deformation import Deformation
 from ..material.derivatives import differentiate
 from ..material.material import Material
 from . import kernels
-from .terms import COMPONENTS, Batch, Block, Density, Derivatives, Term
+from .batch import COMPONENTS, Batch, Block, Derivatives
+from .terms import Density, Term
 
 KINEMATICS = ("plane_strain", "plane_stress", "axisymmetric")
 # Newton's method needs the pressure as a variable from this ratio of κ to μ on.
@@ -26,11 +28,12 @@ class MaterialTerm(Term):
     principal stretches equally. In plane stress, ``F33`` makes the energy stationary at each point.
     """
 
-    def __init__(self, blocks: Sequence[Block], material: Material, kinematics: str, *extras: Density) -> None:
+    def __init__(self, blocks: Iterable[Block], material: Material, kinematics: str, *extras: Density) -> None:
         self.material, self.plane_stress = material, kinematics == "plane_stress"
         self.carries_pressure = material.kappa > _STIFF_VOLUME * material.mu and not self.plane_stress
+        first, blocks = _peeked(blocks)
         variables = ["norm", "area"] if material._isotropic else [*COMPONENTS, "area"]
-        variables += ["hoop"] * (kinematics == "axisymmetric") + ["area_gap"] * ("area_gap" in blocks[0].forms)
+        variables += ["hoop"] * (kinematics == "axisymmetric") + ["area_gap"] * ("area_gap" in first.forms)
         self.own = Density(tuple(variables), lambda v: material._energy(self._deformation(v)))
         super().__init__(blocks, self.own, *extras)
         for batch in self.batches:
@@ -120,6 +123,12 @@ class MaterialTerm(Term):
         stretch = self._thickness(batch, list(values)) if self.plane_stress else self._hoop(values) + 0 * v.area
         F = Deformation.of(*components, stretch).F
         return F, self.material._stress([*components, stretch], v.data)
+
+
+def _peeked(blocks: Iterable[Block]) -> tuple[Block, Iterable[Block]]:
+    rest = iter(blocks)
+    first = next(rest)
+    return first, chain([first], rest)
 
 
 def _dilated(F: list[Any], norm: Any, area: Any, gap: Any) -> list[Any]:

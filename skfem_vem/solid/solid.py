@@ -16,7 +16,7 @@ from ..material.constants import positive
 from ..material.material import Material
 from ..mesh.polygon import MeshPolygon
 from ..mesh.selection import select_cells
-from ..solver.linear import LinearSolver, UserSolver
+from ..solver.linear import UserSolver
 from ..solver.newton import Newton
 from .adaptivity import solve_adaptively
 from .assembler import Assembler, Inadmissible
@@ -144,12 +144,12 @@ class Solid:
         if not isinstance(steps, int | np.integer) or steps < 1:
             raise ValueError(f"steps is {steps!r}. Give a whole number from 1.")
         problem = self._problem(conditions, start)
-        newton = Newton(problem, LinearSolver(problem.free, linear_solver), positive("tolerance", tolerance))
+        newton = Newton(problem, problem.linear_solver(linear_solver), positive("tolerance", tolerance))
         history = [Solution(self, problem, problem.initial, 0.0, 0, ())]
         hidden = None if progress is None else not progress
         layout = "load {percentage:3.0f}%|{bar}| {elapsed}{postfix}"
         with tqdm(total=1, disable=hidden, delay=2 * (progress is None), leave=False, bar_format=layout, miniters=0) as bar:
-            newton.on_iteration = lambda: _show(bar, history[-1].load_fraction, newton.iterations)
+            newton.on_iteration = lambda count: _show(bar, history[-1].load_fraction, count)
             for load, state in newton.path(problem.initial, steps):
                 state = replace(state, pressures={})
                 history.append(Solution(self, problem, state, load, newton.iterations, tuple(history)))

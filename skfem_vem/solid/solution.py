@@ -147,7 +147,7 @@ class Solution:
         and then only a positive definite symmetric part is conclusive.
         """
         if not hasattr(self, "_stable"):
-            self._judge(LinearSolver(self._problem.free), self._problem.linearize(self._state, self.load_fraction))
+            self._judge(self._problem.linear_solver(), self._problem.linearize(self._state, self.load_fraction))
         return self._stable
 
     def _judge(self, solver: LinearSolver, state: Linearization | None) -> bool | None:
@@ -155,7 +155,7 @@ class Solution:
         tangent = state.tangent
         if not state.symmetric:
             tangent.data[:] = (tangent.data + tangent.T.tocsr().data) / 2
-        definite = solver.negative_eigenvalues(tangent) == 0
+        definite = solver.is_definite(tangent)
         self._stable: bool | None = definite if definite or state.symmetric else None
         return self._stable
 

@@ -12,7 +12,7 @@ from .._types import Array, Sparse
 from ..io.data import MeshData
 from ..mesh.mending import counter_clockwise, without_unused_vertices
 from ..mesh.polygon import MeshPolygon
-from .terms import Block
+from .batch import Block
 
 
 @dataclass

@@ -12,7 +12,8 @@ from ..geometry.ellipse import aspect_ratios
 from ..material.constants import poisson_ratio
 from ..material.material import Material
 from .material_term import MaterialTerm
-from .terms import Block, Density, Term
+from .batch import Block
+from .terms import Density, Term
 from .virtual_space import VirtualSpace
 
 

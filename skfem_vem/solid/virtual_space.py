@@ -16,7 +16,7 @@ from ..element.shapes import barycentric_gradients, triangle_corners
 from ..geometry.polygons import cross
 from ..io.data import MeshData
 from .space import EdgeSamples, Samples, Space
-from .terms import Block
+from .batch import Block
 
 
 @dataclass

@@ -2,19 +2,25 @@
 
 import warnings
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 import rslab
 from scipy.sparse import csc_matrix, csr_matrix
 
+from .._compiled import compiled
 from .._types import Array, Sparse
+from .vectors import dot, norm
 
 UserSolver = Callable[[Sparse, Array], Array]
 
 # Below this many unknowns a factorization costs less than the iterations that would save it.
-_REUSE_FROM = 4_000
-_MAX_REUSE_ITERATIONS = 12
+_ITERATIVE_FROM = 4_000
+_MAX_ITERATIONS = 8  # a factorization costs about as much
+_RATE_PER_DRIFT = 30
+_SAME_MATRIX = 1e-3
 _GOOD_RESIDUAL = 1e-6
 _BACKWARD_ERROR = 1e-13
 
@@ -22,50 +28,88 @@ _BACKWARD_ERROR = 1e-13
 class LinearSolver:
     """Solves ``K x = b`` on the free unknowns, with ``x = 0`` on the rest, and checks the result.
 
-    The pattern is analysed once. A factorization is kept as the preconditioner of conjugate
-    gradients for as long as that is cheaper than a new one. A poor result falls back to SuperLU.
+    The CSR ``pattern``, as ``(indptr, indices)``, is analysed once. For a large matrix, a factorization is the preconditioner of
+    conjugate gradients for as long as that is cheaper than a new one; it is in single precision
+    until that proves too rough, or unless ``precise``. A poor result falls back to SuperLU.
     """
 
-    def __init__(self, free: Array, user_solver: UserSolver | None = None) -> None:
+    def __init__(
+        self, pattern: tuple[Array, Array], free: Array, user_solver: UserSolver | None = None, precise: bool = True
+    ) -> None:
         self.free, self.user_solver = np.flatnonzero(free), user_solver
-        self._is_free = free
-        self._analysis: Any = None
+        self._is_free, self._iterative = free, len(self.free) >= _ITERATIVE_FROM
+        self._single = self._iterative and not precise
         self._factor: Any = None
+        # The analysis has one thread, so it runs beside the first assembly.
+        analyst = ThreadPoolExecutor(1)
+        self._analysis = analyst.submit(_analysed, *pattern, free)
+        analyst.shutdown(wait=False)
 
     def solve(self, matrix: Sparse, rhs: Array, tolerance: float, symmetric: bool = True) -> Array | None:
         """The solution, at least to the relative ``tolerance``; None if the matrix is singular."""
         b = rhs[self.free]
         if not b.any():
             return np.zeros(len(rhs))
-        methods = [self._factored if symmetric else self._unsymmetric, self._superlu]
         if self.user_solver is not None:
-            methods.insert(0, self._by_user)
-        elif symmetric and self._factor is not None and len(b) >= _REUSE_FROM:
-            x = self._preconditioned(matrix, b, tolerance)
-            if x is not None:
+            x = np.asarray(self.user_solver(self._block(matrix), b.copy()), dtype=float).reshape(b.shape)
+            if self._is_good(matrix, x, b, 1e-3):
                 return self._spread(x)
-        for method in methods:
-            try:
+            warnings.warn("linear_solver left a large residual; the built-in one took over.", stacklevel=2)
+        if symmetric and self._iterative and (found := self._by_iteration(matrix, b, tolerance)) is not None:
+            return self._spread(found)
+        for method in [self._factored if symmetric else self._unsymmetric, self._superlu]:
+            with suppress(RuntimeError):  # a zero pivot
                 x = method(matrix, b)
-            except RuntimeError:  # a zero pivot
-                if method == self._by_user:
-                    raise
-                continue
-            if self._is_good(matrix, x, b, 1e-3 if method == self._by_user else _GOOD_RESIDUAL):
-                return self._spread(x)
-            if method == self._by_user:
-                warnings.warn("linear_solver left a large residual; the built-in one took over.", stacklevel=2)
+                if self._is_good(matrix, x, b, _GOOD_RESIDUAL):
+                    return self._spread(x)
         return None
 
-    def negative_eigenvalues(self, matrix: Sparse) -> int | None:
-        """The count from the inertia of a symmetric matrix's factors; None if it is singular."""
+    def is_definite(self, matrix: Sparse) -> bool:
+        """Whether a symmetric matrix is positive definite, by the inertia of its factors."""
         if not len(self.free):
-            return 0
-        try:
-            self._factorize(matrix)
-        except RuntimeError:
-            return None
-        return self._factor.inertia[1]
+            return True
+        current = self._factor is not None and np.abs(self._drift(matrix)).max() <= _SAME_MATRIX
+        if current and self._vouches_for(matrix):
+            return True
+        with suppress(RuntimeError):
+            if self._single and not current:
+                self._factorize(matrix)
+                if self._vouches_for(matrix):
+                    return True
+        self._single = False
+        with suppress(RuntimeError):
+            return self._factorize(matrix).inertia[0] == len(self.free)
+        return False
+
+    def _vouches_for(self, matrix: Sparse) -> bool:
+        """Whether the factors, rounded or a step old, are definite and agree with the matrix on
+        its softest modes, which are the ones that could have changed sign."""
+        b = np.random.default_rng(0).normal(size=len(self.free))
+        b = self._apply(b)
+        x = self._apply(b)
+        agree = abs(dot(x, self._times(matrix, x) - b)) < 0.02 * dot(x, b)
+        return agree and self._factor.inertia[0] == len(b)
+
+    def _drift(self, matrix: Sparse) -> Array:
+        """The relative change of the diagonal since the factorization."""
+        return self._diagonal_of(matrix) / self._diagonal - 1
+
+    def _diagonal_of(self, matrix: Sparse) -> Array:
+        return matrix.data[self._analysis.result()[2]]
+
+    def _by_iteration(self, matrix: Sparse, b: Array, tolerance: float) -> Array | None:
+        x = None
+        if self._factor is not None:
+            # How much the matrix has changed tells about how much each iteration gains.
+            drift = norm(self._drift(matrix)) / len(b) ** 0.5
+            if min(_RATE_PER_DRIFT * drift, 1) ** _MAX_ITERATIONS <= tolerance:
+                x = self._preconditioned(matrix, b, tolerance)
+        if x is None and self._single:
+            with suppress(RuntimeError):
+                self._factorize(matrix)
+                x = self._preconditioned(matrix, b, tolerance)
+            self._single = x is not None
+        return x
 
     def _spread(self, x: Array) -> Array:
         full = np.zeros(len(self._is_free))
@@ -78,19 +122,15 @@ class LinearSolver:
     def _is_good(self, matrix: Sparse, x: Array, b: Array, tolerance: float) -> bool:
         if not np.isfinite(x).all():
             return False
-        residual = np.linalg.norm(b - self._times(matrix, x))
-        if residual <= tolerance * np.linalg.norm(b):
+        residual = norm(b - self._times(matrix, x))
+        if residual <= tolerance * norm(b):
             return True
         # An ill-conditioned matrix allows no better than a small backward error.
-        allowed = _BACKWARD_ERROR * np.linalg.norm(matrix.diagonal()[self.free] * x)
-        return bool(residual <= min(allowed, 0.1 * np.linalg.norm(b)))
+        allowed = _BACKWARD_ERROR * norm(self._diagonal_of(matrix) * x)
+        return bool(residual <= min(allowed, 0.1 * norm(b)))
 
     def _block(self, matrix: Sparse) -> Sparse:
         return csr_matrix(matrix[self.free][:, self.free])
-
-    def _by_user(self, matrix: Sparse, b: Array) -> Array:
-        assert self.user_solver is not None
-        return np.asarray(self.user_solver(self._block(matrix), b.copy()), dtype=float).reshape(b.shape)
 
     def _superlu(self, matrix: Sparse, b: Array) -> Array:
         from scipy.sparse.linalg import splu
@@ -102,47 +142,68 @@ class LinearSolver:
 
     def _factored(self, matrix: Sparse, b: Array) -> Array:
         self._factorize(matrix)
-        x = self._factor.solve(b)
+        x = self._apply(b)
         if not self._is_good(matrix, x, b, _GOOD_RESIDUAL):
-            x += self._factor.solve(b - self._times(matrix, x))
+            x += self._apply(b - self._times(matrix, x))
         return x
 
-    def _factorize(self, matrix: Sparse) -> None:
+    def _factorize(self, matrix: Sparse) -> Any:
         self._factor = None  # free it before the next one is made
-        if self._analysis is None:
-            self._analyse(matrix)
-        self._factor = self._analysis.factor(matrix.data[self._triangle])
+        analysis, triangle, _ = self._analysis.result()
+        values, diagonal = matrix.data.take(triangle), self._diagonal_of(matrix)
+        self._diagonal = np.where(diagonal == 0, np.inf, diagonal)
+        self._scale = max(values.max(), 1e-300)  # single precision has a narrow range
+        values /= self._scale
+        values = values.astype(np.float32) if self._single else values
+        self._factor = analysis.factor(values)
+        return self._factor
 
-    def _analyse(self, matrix: Sparse) -> None:
-        # The rows of the upper triangle are the columns of the lower one, which rslab wants.
-        size = len(self.free)
-        rows = np.repeat(np.arange(matrix.shape[0], dtype=np.int32), np.diff(matrix.indptr))
-        kept = (matrix.indices >= rows) & self._is_free[rows] & self._is_free[matrix.indices]
-        self._triangle = np.flatnonzero(kept).astype(matrix.indptr.dtype)
-        new_index = (np.cumsum(self._is_free) - 1).astype(np.int32)
-        starts = np.searchsorted(self._triangle, matrix.indptr[self.free])
-        lower = csc_matrix(
-            (matrix.data[kept], new_index[matrix.indices[kept]], np.append(starts, kept.sum())), (size, size)
-        )
-        self._analysis = rslab.analyze(lower, path="ldlt", ordering="amd")
+    def _apply(self, b: Array) -> Array:
+        size = max(np.abs(b).max(), 1e-300)
+        return self._factor.solve((b / size).astype(self._factor.dtype)).astype(float) * (size / self._scale)
 
     def _preconditioned(self, matrix: Sparse, b: Array, tolerance: float) -> Array | None:
         """Conjugate gradients, given up as soon as they promise to take too long."""
-        x, r, size = np.zeros(len(b)), b.copy(), np.linalg.norm(b)
+        x, r, size = np.zeros(len(b)), b.copy(), norm(b)
         direction, previous = np.zeros(len(b)), 1.0
-        for iteration in range(1, _MAX_REUSE_ITERATIONS + 1):
-            z = self._factor.solve(r)
-            product = r @ z
+        for iteration in range(1, _MAX_ITERATIONS + 1):
+            z = self._apply(r)
+            product = dot(r, z)
             direction = z + product / previous * direction
             image = self._times(matrix, direction)
-            curvature = direction @ image
+            curvature = dot(direction, image)
             if not (product > 0 and curvature > 0):
                 return None
             x += product / curvature * direction
             r -= product / curvature * image
-            previous, reached = product, np.linalg.norm(r) / size
+            previous, reached = product, norm(r) / size
             if reached <= tolerance:
                 return x if self._is_good(matrix, x, b, 2 * tolerance) else None
-            if iteration >= 3 and reached > tolerance ** ((iteration - 2) / _MAX_REUSE_ITERATIONS):
+            if iteration >= 3 and reached > tolerance ** ((iteration - 2) / (_MAX_ITERATIONS - 2)):
                 return None
         return None
+
+
+def _analysed(rows: Array, indices: Array, free: Array) -> tuple[Any, Array, Array]:
+    """rslab's analysis of the free block, and where its triangle and diagonal are in the data."""
+    if not free.any():
+        return None, free[:0], free[:0]
+    # The rows of the upper triangle are the columns of the lower one, which rslab wants.
+    size, capacity = int(free.sum()), (len(indices) + len(free)) // 2
+    kept, columns, starts = (np.zeros(n, np.int32) for n in (capacity, capacity, size + 1))
+    _upper_triangle(rows, indices, np.where(free, np.cumsum(free) - 1, -1), kept, columns, starts)
+    lower = csc_matrix((np.ones(starts[-1], np.float32), columns[: starts[-1]], starts), (size, size))
+    # rslab finds that a node's unknowns go together, and orders the graph of the nodes.
+    return rslab.analyze(lower, path="ldlt", ordering="amd", nemin=32), kept[: starts[-1]], kept[starts[:-1]]
+
+
+@compiled
+def _upper_triangle(rows: Array, indices: Array, new_index: Array, kept: Array, columns: Array, starts: Array) -> None:
+    count = 0
+    for row in range(len(new_index)):
+        if new_index[row] >= 0:
+            for k in range(rows[row], rows[row + 1]):
+                if new_index[indices[k]] >= new_index[row]:
+                    kept[count], columns[count] = k, new_index[indices[k]]
+                    count += 1
+            starts[new_index[row] + 1] = count

@@ -8,6 +8,7 @@ import numpy as np
 
 from .._types import Array, Sparse
 from .linear import LinearSolver
+from .vectors import norm
 
 _MAX_ITERATIONS = 25  # in one attempt at a load step
 _SMALLEST_STEP = 1e-4
@@ -68,7 +69,7 @@ class Newton:
         self.iterations = 0
         self.last: Linearization | None = None
         self.obstacle = ""
-        self.on_iteration: Callable[[], None] = lambda: None
+        self.on_iteration: Callable[[int], None] = lambda count: None
 
     def path(self, state: Any, steps: int) -> Iterator[tuple[float, Any]]:
         """Converged states, among them those at ``k / steps``. Ends early if it is stuck."""
@@ -111,7 +112,7 @@ class Newton:
             lag = problem.lag(state, load)
             # Round-off excuses a residual only once a step has been taken: tiny loads count too.
             excess = np.maximum(np.abs(current.residual) - bool(iteration) * current.noise, 0)
-            error = float(np.linalg.norm(excess[free]))
+            error = norm(excess[free])
             stalled = len(sizes) > 2 and sizes[-2] / 2 < sizes[-1] < _STALLED * sizes[0]
             if (stalled or error <= self.tolerance * current.scale) and not lag.any():
                 self.last = current
@@ -121,11 +122,11 @@ class Newton:
             rhs = -(current.residual + current.tangent @ lag) if lag.any() else -current.residual
             step = self.solver.solve(current.tangent, rhs, self._forcing(rhs, current), current.symmetric)
             self.iterations += 1
-            self.on_iteration()
+            self.on_iteration(self.iterations)
             if step is None:
                 return self._failed("the tangent is singular")
             step += lag
-            sizes.append(float(np.linalg.norm(step)))
+            sizes.append(norm(step))
             share, current = 2 * problem.safe_share(state, step), None
             while current is None and share > _SMALLEST_DAMPING:
                 share /= 2
@@ -137,5 +138,5 @@ class Newton:
 
     def _forcing(self, rhs: Array, current: Linearization) -> float:
         """How well to solve: as well as keeps the convergence quadratic, and no better."""
-        relative = np.linalg.norm(rhs[self.problem.free]) / max(current.scale, 1e-300)
-        return float(min(1e-3, max(0.1 * relative, 0.3 * self.tolerance / max(relative, 1e-300))))
+        relative = norm(rhs[self.problem.free]) / max(current.scale, 1e-300)
+        return float(min(0.03, max(relative, 0.3 * self.tolerance / max(relative, 1e-300))))

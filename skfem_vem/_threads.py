@@ -1,0 +1,27 @@
+"""Threads for work that releases the GIL."""
+
+import os
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from typing import TypeVar
+
+Item, Result = TypeVar("Item"), TypeVar("Result")
+THREADED_FROM = 5_000  # nodes; below this, threads cost more than they save
+_MAX_THREADS = 4
+
+
+def in_order(function: Callable[[Item], Result], items: Iterable[Item], nnodes: int) -> Iterator[Result]:
+    """``map``, in threads for a large mesh, and never more than a few items ahead."""
+    threads = min(os.cpu_count() or 1, _MAX_THREADS)
+    if nnodes < THREADED_FROM or threads == 1:
+        yield from map(function, items)
+        return
+    pending: deque[Future[Result]] = deque()
+    with ThreadPoolExecutor(threads) as pool:
+        for item in items:
+            pending.append(pool.submit(function, item))
+            if len(pending) > threads:
+                yield pending.popleft().result()
+        while pending:
+            yield pending.popleft().result()
