@@ -8,7 +8,7 @@ import numpy as np
 
 from .._errors import MeshError
 from .._types import FilePath
-from . import abaqus, fvca, gmsh, matlab, obj, off, ply, vemlab, vtk, vtu
+from . import abaqus, fvca, gmsh, matlab, obj, off, ply, vemlab, vtk_legacy, vtk_xml, vtu
 from .atomic import write_atomically
 from .data import MeshData
 from .memory import convert, to_pyvista
@@ -25,9 +25,9 @@ _READERS: dict[str, Callable[[Path], MeshData]] = {
     ".txt": vemlab.read,
     ".typ1": fvca.read,
     ".typ2": fvca.read,
-    ".vtk": vtk.read_legacy,
-    ".vtp": vtk.read_xml,
-    ".vtu": vtk.read_xml,
+    ".vtk": vtk_legacy.read,
+    ".vtp": vtk_xml.read,
+    ".vtu": vtk_xml.read,
 }
 _MESH_WRITERS = {".mat": matlab.encode, ".msh": gmsh.encode, ".obj": obj.encode}
 

@@ -79,13 +79,19 @@ def from_pyvista(source: Any) -> MeshData:
     vertices = np.array(grid.cell_connectivity)
     if len(types) != len(counts) or counts.min() < 0 or counts.sum() != len(vertices):
         raise MeshError("the cells' types, offsets and vertices do not agree. Is it truncated?")
-    plane = ~np.isin(types, _POINTS_AND_LINES)
-    cells, types = Polygons(vertices, counts)[plane], types[plane]
-    if not np.isin(types, _LINEAR).all():
-        outlines = (_outlines(kind, cell.tolist()) for kind, cell in zip(types, cells, strict=True))
-        cells = Polygons.of([ring for rings in outlines for ring in rings])
+    cells = plane_cells(types, Polygons(vertices, counts))
     data = MeshData(np.array(grid.points, dtype=float).T, cells, index_bases=(0, 1))
     return _with_record(data, source.field_data)
+
+
+def plane_cells(types: Array, cells: Polygons) -> Polygons:
+    """The outlines of VTK cells, without the points and lines among them."""
+    plane = ~np.isin(types, _POINTS_AND_LINES)
+    cells, types = cells[plane], types[plane]
+    if np.isin(types, _LINEAR).all():
+        return cells
+    outlines = (_outlines(kind, cell.tolist()) for kind, cell in zip(types, cells, strict=True))
+    return Polygons.of([ring for rings in outlines for ring in rings])
 
 
 def _outlines(kind: int, nodes: list[int]) -> list[list[int]]:

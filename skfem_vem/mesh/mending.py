@@ -14,8 +14,8 @@ from ..geometry.polygons import Polygons, cross, edge_keys
 from ..io.data import MeshData
 from .checks import ON_EDGE, check_arrays, check_overlaps, check_shapes
 
-# An edge shorter than this share of its cell's perimeter is a vertex listed twice.
-_TINY_EDGE = 1e-9
+# An edge shorter than this share of its cells' widths is a vertex listed twice.
+_TINY_EDGE = 1e-6
 REVERSED = "clockwise cells"
 
 
@@ -110,7 +110,10 @@ def _with_node_sets_as_edges(data: MeshData) -> MeshData:
 
 def _without_tiny_edges(data: MeshData) -> MeshData:
     cells, lengths = data.cells, data.cells.edge_lengths(data.p)
-    tiny = lengths <= _TINY_EDGE * cells.sum(lengths)[cells.owners]
+    widths = 4 * np.abs(cells.areas(data.p)) / np.maximum(cells.sum(lengths), 1e-300)
+    tiny = lengths <= _TINY_EDGE * widths[cells.owners]
+    if tiny.any():
+        tiny &= tiny[cells.twins] | (cells.twins < 0)
     pairs = np.array([cells.vertices[tiny], cells.heads[tiny]])
     return _merged(data, pairs, "vertices across edges of almost no length")
 

@@ -10,7 +10,7 @@ from scipy.spatial import KDTree
 from .._errors import MeshError
 from .._types import Array
 from ..geometry.crossings import self_crossings
-from ..geometry.polygons import Polygons
+from ..geometry.polygons import Polygons, edge_keys
 from ..io.data import MeshData
 from .mending import fused, mended
 
@@ -124,13 +124,29 @@ def _without_short_edges(data: MeshData, is_corner: Array) -> MeshData:
                 claimed[around] = len(chosen)
                 chosen.append((stays, goes))
         if not chosen:
-            return replace(data, p=p, cells=cells)
+            movable = [(stays, goes) for stays, goes in sorted(refused) if rank[goes] < 2]
+            keys = cells.edge_keys()
+            movable = [edge for edge in movable if edge_keys(*np.array(edge)) in keys]
+            return replace(data, p=_lengthened(p, cells, movable), cells=cells)
         pairs = np.array(chosen).T
         trial_p, trial = _collapsed(p, cells, pairs, rank)
         spoilt = (trial.areas(trial_p) < areas / 2) | (self_crossings(trial_p, trial)[:, 0] >= 0)
         failed = np.isin(np.arange(len(chosen)), claimed[spoilt])
         refused.update(chosen[k] for k in np.flatnonzero(failed))
         p, cells = _collapsed(p, cells, pairs[:, ~failed], rank)
+
+
+def _lengthened(p: Array, cells: Polygons, edges: list[tuple[int, int]]) -> Array:
+    """Edges that cannot collapse, such as a neck beside a hole, drawn out along their own lines."""
+    for stays, goes in edges:
+        around, trial = cells[cells.owners[cells.vertices == goes]], p.copy()
+        others = np.setdiff1d(around.vertices, [stays, goes])
+        room = np.hypot(*(p[:, others] - p[:, [goes]])).min() / 2
+        along = p[:, goes] - p[:, stays]
+        trial[:, goes] += along / np.hypot(*along) * min(room, _SHORT_EDGE * np.sqrt(around.areas(p).min()))
+        if (self_crossings(trial, around) < 0).all() and (around.areas(trial) > 0).all():
+            p = trial
+    return p
 
 
 def _collapsed(p: Array, cells: Polygons, pairs: Array, rank: Array) -> tuple[Array, Polygons]:

@@ -1,0 +1,8 @@
+import os
+
+os.environ["MPLBACKEND"] = "Agg"
+
+from hypothesis import settings
+
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=20, database=None)
+settings.load_profile("seeded")

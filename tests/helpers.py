@@ -1,0 +1,86 @@
+"""Meshes and solids that many tests share."""
+
+import warnings
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+import pytest
+import shapely
+import skfem
+from hypothesis import strategies
+
+import skfem_vem as vem
+
+ROOT = Path(__file__).parents[1]
+# Meshes by other people, which their licences keep out of the repository.
+FOREIGN_MESHES = ROOT.parent / "shared" / "meshes"
+needs_foreign_meshes = pytest.mark.skipif(not FOREIGN_MESHES.is_dir(), reason="no foreign meshes")
+
+FAMILIES = ["SQ1", "DQ2S", "S&S", "IS&S", "VRN"]
+TAYLOR, BENDING = vem.TaylorStabilization(), vem.BendingStabilization()
+STABILIZATIONS = pytest.mark.parametrize("stabilization", [TAYLOR, BENDING], ids=["taylor", "bending"])
+KINDS = pytest.mark.parametrize("kind", ["VEM1", "Taylor", "VEM2", "Q2"])
+seeds = strategies.integers(0, 10**6)
+square = cache(vem.unit_square)
+STRETCH = np.array([[0.6, 0.5], [-0.2, -0.3]])  # a large displacement gradient
+
+
+def solid_on(mesh, material=None, stabilization=None, order=1, **options):
+    if isinstance(mesh, vem.MeshPolygon):
+        element = vem.ElementVEM1() if order == 1 else vem.ElementVEM2()
+    else:
+        element = skfem.ElementQuad2()
+    basis = vem.Basis(mesh, skfem.ElementVector(element))
+    return vem.Solid(basis, material or vem.NeoHookean(E=200, nu=0.3), stabilization, **options)
+
+
+def solid_of(kind, material=None, level=2, shape=None, family="VRN", subdomains=None, **options):
+    """A solid on an image of the unit square, with the square's named sides."""
+    mesh = skfem.MeshQuad().refined(level).with_defaults() if kind == "Q2" else square(family, level)
+    if shape:
+        mesh = mesh.morphed(lambda x: shape(x)[0], lambda x: shape(x)[1])
+    if subdomains:
+        mesh = mesh.with_subdomains(subdomains)
+    return solid_on(mesh, material, TAYLOR if kind == "Taylor" else None, 1 + (kind == "VEM2"), **options)
+
+
+def affine(solid, gradient):
+    """The unknowns of ``u = gradient · X``."""
+    return (gradient @ solid.basis.doflocs[:, ::2]).T.ravel()
+
+
+def affine_boundary(gradient, origin=(0, 0)):
+    x, y = (lambda X, row=row: row @ (X - np.reshape(origin, (2, 1))) for row in gradient)
+    return vem.Displacement(None, x=x, y=y)
+
+
+def rotation(angle):
+    return np.array([[np.cos(angle), -np.sin(angle)], [np.sin(angle), np.cos(angle)]])
+
+
+def random_polygon(seed, most=12):
+    """A simple counter-clockwise polygon ``(2, n)``, most often concave and not star-shaped."""
+    rng = np.random.default_rng(seed)
+    points = shapely.multipoints(rng.random((rng.integers(3, most + 1), 2)) * [1, rng.uniform(0.3, 1)])
+    hull = shapely.orient_polygons(shapely.concave_hull(points, ratio=rng.uniform(0, 0.5)))
+    return shapely.get_coordinates(hull)[:-1].T
+
+
+def one_cell(p):
+    return vem.MeshPolygon.from_cells(p, [range(p.shape[1])])
+
+
+def load_quietly(path, **options):
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", UserWarning)
+        return vem.MeshPolygon.load(path, **options)
+
+
+def boundary_length(mesh, where=None):
+    ends = mesh.p[:, mesh.facets[:, mesh.normalize_facets(where)]]
+    return np.hypot(*(ends[:, 1] - ends[:, 0])).sum()
+
+
+def rate(sizes, errors):
+    return np.polyfit(np.log(sizes), np.log(errors), 1)[0]
