@@ -11,7 +11,7 @@ from .._threads import in_order
 from .._types import Array
 from ..element.projection import LinearProjection
 from ..material.material import Material
-from .calibration import bending_forms, principal_variances
+from .calibration import bending_forms, slender_springs
 from .folding import FoldBarrier, Triangles, shoelace
 from .material_term import MaterialTerm
 from .batch import Batch, Block
@@ -41,22 +41,22 @@ class BendingStabilization:
     def _terms(self, space: VirtualSpace, chosen: Array, material: Material, kinematics: str) -> list[Term]:
         mu, nu = material.mu, material.nu
         bulk = mu * (1 + nu) / (1 - nu) if kinematics == "plane_stress" else material.lam + mu
+        modulus = 4 * mu * bulk / (mu + bulk)  # in bending
         # On three or four vertices, the projection already has the exact area.
         needs_gap = space.degree == 2 or space.mesh.cells.counts[chosen].max() > 4
         barrier = FoldBarrier(space, mu)
 
         def block_of(group: Group) -> tuple[Block, list[Batch]]:
             block, cells, watched = space.block(group), group.projection, []
-            springs = 4 * mu * bulk / (mu + bulk) * cells.remainder.mT @ cells.remainder
             if space.degree == 1:
                 triangles = Triangles(space, group)
                 watched = [barrier.watcher(group, triangles)]
-                springs = _SPRING * springs + _SLIVER_SPRING * mu * _sliver_springs(cells, triangles)
+                springs = _SPRING * modulus * cells.remainder.mT @ cells.remainder
+                springs += _SLIVER_SPRING * mu * _sliver_springs(cells, triangles)
                 forms = bending_forms(cells, springs, mu, bulk)
-            else:  # bending is in the projection, and only a slender cell needs softening
-                major, minor = principal_variances(cells)
-                forms = {"plain": springs * np.sqrt(minor / major)[:, None, None]}
-            shape = (*block.weights.shape, *springs.shape[1:])
+            else:  # bending is in the projection
+                forms = {"plain": modulus * slender_springs(cells)}
+            shape = (*block.weights.shape, *cells.remainder.shape[1:])
             for name, form in forms.items():
                 block.forms[name] = np.broadcast_to((form / cells.areas[:, None, None])[:, None], shape)
             if needs_gap:

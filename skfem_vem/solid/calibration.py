@@ -8,10 +8,36 @@ from .._types import Array
 from ..element.projection import LinearProjection
 
 
-def principal_variances(cells: LinearProjection) -> tuple[Array, Array]:
+def _principal_frame(cells: LinearProjection) -> tuple[Array, Array, Array]:
+    """The major and minor axis ``(2, 2, m)``, the variances along them, and the nodes ``(2, n, m)``."""
     (xx, xy), (_, yy) = np.moveaxis(cells.covariance, 0, -1)
     major = (xx + yy) / 2 + np.hypot((xx - yy) / 2, xy)
-    return major, (xx * yy - xy * xy) / major
+    angle = np.arctan2(2 * xy, xx - yy) / 2
+    axes = np.array([[np.cos(angle), np.sin(angle)], [-np.sin(angle), np.cos(angle)]])
+    nodes = np.einsum("ijm,jam->iam", axes, np.ascontiguousarray(cells.nodes.T))
+    return axes, np.array([major, (xx * yy - xy * xy) / major]), nodes
+
+
+def slender_springs(cells: LinearProjection) -> Array:
+    """Unit springs for a second-order cell of aspect ratio ``r``, scaled as a gradient's energy is:
+    up with ``r``, except for the fields that vary along the cell only, which go down with it."""
+    _, variances, nodes = _principal_frame(cells)
+    ratio, s = np.sqrt(variances[0] / variances[1])[:, None, None], (nodes[0] / np.sqrt(3 * variances[0])).T
+    excess = ratio - 1 / ratio
+    springs = cells.remainder.mT @ cells.remainder * (1 / ratio + excess / 4)
+    for power in (3, 4):
+        field = s[..., None] ** power
+        field[:, -1, 0] = _mean_power(s[:, : cells.corners.shape[1]], cells, power)
+        pull = springs @ field
+        springs = springs - excess * pull @ pull.mT / (1 + excess * field.mT @ pull)
+    return springs
+
+
+def _mean_power(s: Array, cells: LinearProjection, power: int) -> Array:
+    """The mean over each cell of a power of the linear function with the corner values ``s``."""
+    shares = (cells.corners * cells.normals).sum(axis=2) / (2 * cells.areas[:, None])
+    products = sum(s**k * np.roll(s, -1, axis=1) ** (power - k) for k in range(power + 1))
+    return (shares * products).sum(axis=1) * 2 / ((power + 1) * (power + 2))
 
 
 def bending_forms(cells: LinearProjection, springs: Array, mu: float, bulk: float) -> dict[str, Array]:
@@ -45,10 +71,7 @@ def bending_forms(cells: LinearProjection, springs: Array, mu: float, bulk: floa
 
 def _unit_fields(cells: LinearProjection, mu: float, bulk: float) -> Iterator[Array]:
     """Six quadratic fields that are orthonormal in ``a``, at the vertices, each ``(2, n, m)``."""
-    (xx, xy), (_, yy) = np.moveaxis(cells.covariance, 0, -1)
-    angle, variances = np.arctan2(2 * xy, xx - yy) / 2, principal_variances(cells)
-    axes = np.array([[np.cos(angle), np.sin(angle)], [-np.sin(angle), np.cos(angle)]])
-    coordinates = np.einsum("ijm,jam->iam", axes, np.ascontiguousarray(cells.corners.T))
+    axes, variances, coordinates = _principal_frame(cells)
     direct, coupled = (1 / bulk + 1 / mu) / 4, (1 / bulk - 1 / mu) / 4  # the compliances
     lateral = direct - coupled**2 / direct
     for k in (0, 1):  # x runs along one principal axis, then along the other
