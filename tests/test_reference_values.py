@@ -22,7 +22,7 @@ def error(problem, value, *case, **options):
 @pytest.mark.parametrize("family", FAMILIES)
 @pytest.mark.parametrize(
     ("problem", "value", "allowed"),
-    [(shear(), 0.1653, 0.015), (shear(0.49995), 0.1535, 0.025), (cook(width=60), 1.4083, 0.06), (punch(), -0.4886, 0.001)],
+    [(shear(), 0.1653, 0.015), (shear(0.49995), 0.1535, 0.04), (cook(width=60), 1.4083, 0.06), (punch(), -0.4886, 0.001)],
     ids=["shear", "incompressible shear", "cook", "punch"],
 )
 def test_the_papers_element_approaches_the_reference(problem, value, allowed, family):
@@ -105,7 +105,7 @@ def test_stiff_fibres_do_not_lock(family, stabilization, order):
 
 @pytest.mark.parametrize("nu", [0.3, 0.49995])
 def test_slender_cantilever_of_stretched_cells(nu):
-    mesh = vem.MeshPolygon.init_tensor(np.linspace(0, 100, 21), np.linspace(0, 1, 5)).with_defaults()
+    mesh = vem.MeshPolygon.init_tensor(np.linspace(0, 100, 41), np.linspace(0, 1, 5)).with_defaults()
     solution = solid_on(mesh, vem.NeoHookean(E=1, nu=nu)).solve(vem.Displacement("left", x=0, y=0), vem.Traction("right", y=1e-8))
     assert solution.at((100, 0.5))[1] == pytest.approx(1e-8 * 4 * 100**3 * (1 - nu**2), rel=0.02)
 

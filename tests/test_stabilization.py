@@ -23,7 +23,7 @@ def test_taylor_polynomial():
 @given(seeds)
 def test_the_papers_energy_against_its_formula(nu, seed):
     mesh, material = one_cell(random_polygon(seed)), vem.NeoHookean(E=200, nu=nu)
-    u = 0.02 * np.sin(2 * mesh.p[::-1])
+    u = np.array([0.2 * mesh.p[1] + 1e-3 * np.sin(3 * mesh.p[1]), -0.1 * mesh.p[1]])
     lam, beta = abs(TAYLOR.lame(200, nu)), np.sqrt(mesh.quality().aspect_ratios[0])
 
     def stabilizing(F):

@@ -11,7 +11,7 @@ from .._threads import in_order
 from .._types import Array
 from ..element.projection import LinearProjection
 from ..material.material import Material
-from .calibration import bending_forms, slender_springs
+from .calibration import bending_forms, first_order_springs, second_order_springs
 from .folding import FoldBarrier, Triangles, shoelace
 from .material_term import MaterialTerm
 from .batch import Batch, Block
@@ -19,7 +19,6 @@ from .terms import Density, Term
 from .virtual_space import Group, VirtualSpace
 
 # docs/stabilization.md gives the range over which each of these works.
-_SPRING = 0.5  # in bending moduli
 _GROWTH = 4.0
 _THIN = 10.0  # a triangle this stiff is a sliver; half of a square has 2
 _SLIVER_SPRING = 0.25  # in shear moduli
@@ -51,11 +50,11 @@ class BendingStabilization:
             if space.degree == 1:
                 triangles = Triangles(space, group)
                 watched = [barrier.watcher(group, triangles)]
-                springs = _SPRING * modulus * cells.remainder.mT @ cells.remainder
+                springs = modulus * first_order_springs(cells)
                 springs += _SLIVER_SPRING * mu * _sliver_springs(cells, triangles)
                 forms = bending_forms(cells, springs, mu, bulk)
             else:  # bending is in the projection
-                forms = {"plain": modulus * slender_springs(cells)}
+                forms = {"plain": modulus * second_order_springs(cells)}
             shape = (*block.weights.shape, *cells.remainder.shape[1:])
             for name, form in forms.items():
                 block.forms[name] = np.broadcast_to((form / cells.areas[:, None, None])[:, None], shape)

@@ -7,6 +7,9 @@ import numpy as np
 from .._types import Array
 from ..element.projection import LinearProjection
 
+_FULL_SPRING = 10  # vertices
+_SLENDER = 4  # the aspect ratio from which the springs grow with it
+
 
 def _principal_frame(cells: LinearProjection) -> tuple[Array, Array, Array]:
     """The major and minor axis ``(2, 2, m)``, the variances along them, and the nodes ``(2, n, m)``."""
@@ -18,7 +21,14 @@ def _principal_frame(cells: LinearProjection) -> tuple[Array, Array, Array]:
     return axes, np.array([major, (xx * yy - xy * xy) / major]), nodes
 
 
-def slender_springs(cells: LinearProjection) -> Array:
+def first_order_springs(cells: LinearProjection) -> Array:
+    """In bending moduli. More vertices bring shorter waves, and a slender cell steeper ones."""
+    variances, n = _principal_frame(cells)[1], cells.corners.shape[1]
+    slenderness = np.maximum(np.sqrt(variances[0] / variances[1]) / _SLENDER, 1)
+    return min(n / _FULL_SPRING, 1) * slenderness[:, None, None] * cells.remainder.mT @ cells.remainder
+
+
+def second_order_springs(cells: LinearProjection) -> Array:
     """Unit springs for a second-order cell of aspect ratio ``r``, scaled as a gradient's energy is:
     up with ``r``, except for the fields that vary along the cell only, which go down with it."""
     _, variances, nodes = _principal_frame(cells)

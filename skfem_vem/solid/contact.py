@@ -6,17 +6,18 @@ import numpy as np
 from scipy.sparse import coo_matrix
 
 from .._types import Array, Sparse
+from ..geometry.location import round_off
 from .conditions import CircleContact, Contact
 from .loads import facets_of
 from .space import Space
 
 _PENALTY = 30  # times Young's modulus, to begin with
-_GAP_TOLERANCE = 1e-9  # of the body's size
+_GAP_TOLERANCE = 1e-8  # of the length that a node stands for
 
 
 @dataclass(frozen=True)
 class Multipliers:
-    """The normal force at each node, the penalty's factor, and the last update's violation."""
+    """The normal force at each node, the penalty's factor, and the worst gap over its tolerance."""
 
     forces: Array
     stiffening: float = 1.0
@@ -35,8 +36,9 @@ class NodalContact:
         self.facets = facets_of(space, condition.where, type(condition).__name__, outer=True)
         self.nodes = space.nodes_on(self.facets)
         self.dofs = 2 * self.nodes + np.arange(2)[:, None]
-        self.X, self.tolerance = space.nodes[:, self.nodes], _GAP_TOLERANCE * space.size
-        radii = np.maximum(self.X[0], space.tributary_lengths(self.facets)[self.nodes])
+        self.X, lengths = space.nodes[:, self.nodes], space.tributary_lengths(self.facets)[self.nodes]
+        self.tolerance = _GAP_TOLERANCE * lengths + 100 * round_off(space.mesh.p)
+        radii = np.maximum(self.X[0], lengths)
         self.penalty = _PENALTY * modulus * space.circumference(radii)
         gaps, normals, _ = condition._gaps(self.X, start[self.dofs])
         self.retreat = max(0.0, -gaps.min()) * normals[:, [gaps.argmin()]]
@@ -78,7 +80,7 @@ class NodalContact:
         """Uzawa's update. The penalty grows when the violation falls slowly."""
         gaps = self._gaps(u, load)[0]
         forces = np.maximum(self._trial(gaps, multipliers), 0)
-        violation = float(np.abs(gaps[forces > 0]).max(initial=0))
-        slow = violation > self.tolerance and violation > multipliers.violation / 10
+        violation = float(np.abs(gaps / self.tolerance)[forces > 0].max(initial=0))
+        slow = violation > max(1, multipliers.violation / 10)
         stiffening = min(multipliers.stiffening * (10 if slow else 1), 1e5)
         return Multipliers(forces, stiffening, violation)

@@ -14,10 +14,10 @@ from .conditions import Condition, Contact
 from .contact import Multipliers, NodalContact
 from .loads import Loads
 from .space import Space
-from .sparsity import row_magnitudes
+from .sparsity import force_sensitivity
 from .supports import Supports, check_restraint
 
-_NOISE = np.finfo(float).eps
+_NOISE = 2 * np.finfo(float).eps
 
 
 @dataclass(frozen=True)
@@ -47,7 +47,6 @@ class Equilibrium:
         self.supports, self.loads = Supports(space, conditions), Loads(space, conditions)
         self.former, self.free = former or Loads(space, ()), self.supports.free
         self.contacts = [NodalContact(space, c, modulus, start) for c in conditions if isinstance(c, Contact)]
-        self.cell_size = space.size / np.sqrt(space.mesh.nelements)
         self._check_restraint()
 
         self.leftover = np.zeros(len(start))
@@ -96,10 +95,9 @@ class Equilibrium:
             tangent[change.row, change.col] -= change.data[None] if change.nnz else 0
             symmetric = self._is_symmetric(change)
         noise = np.empty(len(u))
-        row_magnitudes(tangent.indptr, tangent.data, noise)
-        noise *= _NOISE * ((np.abs(u[::2]) + np.abs(u[1::2])).repeat(2) + self.cell_size)
+        force_sensitivity(tangent.indptr, tangent.indices, tangent.data, self.space.nodes, u, noise)
         scale = max(norm(internal.force), norm(external))
-        return Linearization(internal.force - external, tangent, float(scale), noise, symmetric)
+        return Linearization(internal.force - external, tangent, scale, _NOISE * noise, symmetric)
 
     def _is_symmetric(self, matrix: Sparse) -> bool:
         skew = (matrix - matrix.T).tocoo()
@@ -109,7 +107,7 @@ class Equilibrium:
     def lag(self, state: State, load: float) -> Array:
         target = (1 - load) * self.start + load * self.supports.values
         lag = np.where(self.free, 0, target - state.u)
-        return lag * (np.abs(lag) > 4 * _NOISE * (np.abs(state.u) + 1e-9 * np.abs(self.start)))
+        return lag * (np.abs(lag) > 2 * _NOISE * (np.abs(state.u) + 1e-9 * np.abs(self.start)))
 
     def safe_share(self, state: State, step: Array) -> float:
         return self.assembler.safe_share(state.u, step)
@@ -125,6 +123,6 @@ class Equilibrium:
     def augmented(self, state: State, load: float) -> State | None:
         pairs = list(zip(self.contacts, state.multipliers, strict=True))
         updated = tuple(contact.augmented(state.u, load, old) for contact, old in pairs)
-        if all(new.violation <= contact.tolerance for contact, new in zip(self.contacts, updated, strict=True)):
+        if all(new.violation <= 1 for new in updated):
             return None
         return replace(state, multipliers=updated)

@@ -67,10 +67,12 @@ def _find_slots(nodes: Array, starts: Array, neighbours: Array, slots: Array) ->
 
 
 @compiled
-def row_magnitudes(rows: Array, data: Array, sums: Array) -> None:
-    """The sum of the magnitudes in each row of a CSR matrix."""
-    for row in range(len(sums)):
-        total = 0.0
-        for k in range(rows[row], rows[row + 1]):
-            total += abs(data[k])
-        sums[row] = total
+def force_sensitivity(rows: Array, columns: Array, data: Array, X: Array, u: Array, out: Array) -> None:
+    """``Σ_j |K_ij| (|u_j| + |X_j - X_i|)``: times ε, what rounding a cell's shape does to a force."""
+    for row in range(len(out)):
+        total, x, y = 0.0, X[0, row // 2], X[1, row // 2]
+        for k in range(rows[row], rows[row + 1], 2):
+            j = columns[k]
+            reach = abs(u[j]) + abs(u[j + 1]) + abs(X[0, j // 2] - x) + abs(X[1, j // 2] - y)
+            total += (abs(data[k]) + abs(data[k + 1])) * reach
+        out[row] = total
