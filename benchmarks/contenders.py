@@ -59,7 +59,9 @@ def ngsolve_mesh(p, cells, n):
 
     mesh = netgen.meshing.Mesh(dim=2)
     mesh.AddPoints(np.column_stack([*p, np.zeros(p.shape[1])]))
-    mesh.AddElements(dim=2, index=mesh.AddRegion("body", dim=2), data=cells.astype(np.int32), base=0)
+    mesh.AddElements(
+        dim=2, index=mesh.AddRegion("body", dim=2), data=cells.astype(np.int32), base=0
+    )
     grid = np.arange((n + 1) ** 2, dtype=np.int32).reshape(n + 1, n + 1)
     sides = {"bottom": grid[0], "right": grid[:, -1], "top": grid[-1, ::-1], "left": grid[::-1, 0]}
     for name, line in sides.items():
@@ -68,17 +70,17 @@ def ngsolve_mesh(p, cells, n):
     return ngsolve.Mesh(mesh)
 
 
-def ngsolve_newton(form, u, load, max_iterations=25):
+def ngsolve_newton(form, u, load, tolerance=TOLERANCE):
     """Newton's method with NGSolve's threaded Cholesky, analysed once. Whether it converged."""
     import ngsolve
 
     residual, free = u.vec.CreateVector(), u.space.FreeDofs()
     keep, inverse = ngsolve.Projector(free, True), None
-    for _ in range(max_iterations):
+    for _ in range(25):
         form.Apply(u.vec, residual)
         residual.data = keep * (residual - load)
-        if not residual.Norm() > TOLERANCE * load.Norm():
-            return residual.Norm() <= TOLERANCE * load.Norm()
+        if not residual.Norm() > tolerance * load.Norm():
+            return residual.Norm() <= tolerance * load.Norm()
         form.AssembleLinearization(u.vec)
         if inverse is None:
             inverse = form.mat.Inverse(free, inverse="sparsecholesky")
@@ -97,10 +99,9 @@ def ngsolve_shear(p, cells, order=1):
         trial, test = space.TnT()
         F = ng.Id(2) + ng.Grad(trial)
         log_J = ng.log(ng.Det(F))
-        # The stress in weak form is faster in NGSolve than the variation of the energy.
-        stress = MU * F + (LAM * log_J - MU) / ng.Det(F) * ng.Cof(F)
-        form = ng.BilinearForm(space, symmetric=True, condense=False)
-        form += ng.InnerProduct(stress, ng.Grad(test)).Compile() * ng.dx
+        energy = MU / 2 * (ng.InnerProduct(F, F) - 2) - MU * log_J + LAM / 2 * log_J * log_J
+        form = ng.BilinearForm(space, symmetric=True)
+        form += ng.Variation(energy.Compile() * ng.dx)
         load = ng.LinearForm(TRACTION * test[0] * ng.ds("top")).Assemble().vec
         u = ng.GridFunction(space)
         if not ngsolve_newton(form, u, load):
@@ -114,13 +115,15 @@ def ngsolve_shear(p, cells, order=1):
     return u(mesh(1, 1))[0], assemble
 
 
-def felupe_shear(p, cells):
+def felupe_shear(p, cells, tuned=False):
     import felupe as fem
-    from scipy.sparse.linalg import splu
+    from scipy.sparse.linalg import splu, spsolve
 
-    def symmetric_superlu(matrix, rhs):  # twice as fast as its default
+    def symmetric_superlu(matrix, rhs):
         options = {"SymmetricMode": True}
-        return splu(matrix.tocsc(), "MMD_AT_PLUS_A", diag_pivot_thresh=0, options=options).solve(rhs)
+        return splu(matrix.tocsc(), "MMD_AT_PLUS_A", diag_pivot_thresh=0, options=options).solve(
+            rhs
+        )
 
     mesh = fem.Mesh(p.T.copy(), cells, "quad")
     field = fem.FieldContainer([fem.FieldPlaneStrain(fem.RegionQuad(mesh), dim=2)])
@@ -132,7 +135,13 @@ def felupe_shear(p, cells):
     fixed, free = fem.dof.partition(field, {"bottom": fem.Boundary(field[0], fy=0)})
     items = [solid, fem.PointLoad(field, top, values=forces)]
     fem.newtonraphson(
-        items=items, dof0=fixed, dof1=free, ext0=0 * fixed, tol=TOLERANCE, solver=symmetric_superlu, verbose=False
+        items=items,
+        dof0=fixed,
+        dof1=free,
+        ext0=0 * fixed,
+        tol=TOLERANCE,
+        solver=symmetric_superlu if tuned else spsolve,
+        verbose=False,
     )
     return field[0].values[-1, 0], lambda: (solid.assemble.vector(field), solid.assemble.matrix())
 
@@ -141,13 +150,18 @@ CONTENDERS = {
     "skfem-vem": ours,
     "NGSolve Q1": ngsolve_shear,
     "FElupe Q1": felupe_shear,
+    "FElupe Q1, symmetric SuperLU": partial(felupe_shear, tuned=True),
     "skfem-vem Q2": partial(ours, order=2),
     "NGSolve Q2": partial(ngsolve_shear, order=2),
 }
 
 
 def peak_megabytes():
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024) / 1e6
+    return (
+        resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+        * (1 if sys.platform == "darwin" else 1024)
+        / 1e6
+    )
 
 
 if __name__ == "__main__":

@@ -13,7 +13,14 @@ from .mesh.families import unit_square
 from .mesh.polygon import MeshPolygon
 from .mesh.voronoi import voronoi
 from .solid.bending import BendingStabilization
-from .solid.conditions import BodyForce, CircleContact, Displacement, PlaneContact, Pressure, Traction
+from .solid.conditions import (
+    BodyForce,
+    CircleContact,
+    Displacement,
+    PlaneContact,
+    Pressure,
+    Traction,
+)
 from .solid.solid import Solid
 from .solid.solution import Solution
 from .solid.taylor import TaylorStabilization

@@ -6,12 +6,15 @@ from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from typing import TypeVar
 
-Item, Result = TypeVar("Item"), TypeVar("Result")
+Item = TypeVar("Item")
+Result = TypeVar("Result")
 THREADED_FROM = 5_000  # nodes; below this, threads cost more than they save
 _MAX_THREADS = 4
 
 
-def in_order(function: Callable[[Item], Result], items: Iterable[Item], nnodes: int) -> Iterator[Result]:
+def in_order(
+    function: Callable[[Item], Result], items: Iterable[Item], nnodes: int
+) -> Iterator[Result]:
     """``map``, in threads for a large mesh, and never more than a few items ahead."""
     threads = min(os.cpu_count() or 1, _MAX_THREADS)
     if nnodes < THREADED_FROM or threads == 1:

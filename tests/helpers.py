@@ -19,7 +19,9 @@ needs_foreign_meshes = pytest.mark.skipif(not FOREIGN_MESHES.is_dir(), reason="n
 
 FAMILIES = ["SQ1", "DQ2S", "S&S", "IS&S", "VRN"]
 TAYLOR, BENDING = vem.TaylorStabilization(), vem.BendingStabilization()
-STABILIZATIONS = pytest.mark.parametrize("stabilization", [TAYLOR, BENDING], ids=["taylor", "bending"])
+STABILIZATIONS = pytest.mark.parametrize(
+    "stabilization", [TAYLOR, BENDING], ids=["taylor", "bending"]
+)
 KINDS = pytest.mark.parametrize("kind", ["VEM1", "Taylor", "VEM2", "Q2"])
 seeds = strategies.integers(0, 10**6)
 square = cache(vem.unit_square)
@@ -37,12 +39,16 @@ def solid_on(mesh, material=None, stabilization=None, order=1, **options):
 
 def solid_of(kind, material=None, level=2, shape=None, family="VRN", subdomains=None, **options):
     """A solid on an image of the unit square, with the square's named sides."""
-    mesh = skfem.MeshQuad().refined(level).with_defaults() if kind == "Q2" else square(family, level)
+    mesh = (
+        skfem.MeshQuad().refined(level).with_defaults() if kind == "Q2" else square(family, level)
+    )
     if shape:
         mesh = mesh.morphed(lambda x: shape(x)[0], lambda x: shape(x)[1])
     if subdomains:
         mesh = mesh.with_subdomains(subdomains)
-    return solid_on(mesh, material, TAYLOR if kind == "Taylor" else None, 1 + (kind == "VEM2"), **options)
+    return solid_on(
+        mesh, material, TAYLOR if kind == "Taylor" else None, 1 + (kind == "VEM2"), **options
+    )
 
 
 def affine(solid, gradient):
@@ -62,7 +68,9 @@ def rotation(angle):
 def random_polygon(seed, most=12):
     """A simple counter-clockwise polygon ``(2, n)``, most often concave and not star-shaped."""
     rng = np.random.default_rng(seed)
-    points = shapely.multipoints(rng.random((rng.integers(3, most + 1), 2)) * [1, rng.uniform(0.3, 1)])
+    points = shapely.multipoints(
+        rng.random((rng.integers(3, most + 1), 2)) * [1, rng.uniform(0.3, 1)]
+    )
     hull = shapely.orient_polygons(shapely.concave_hull(points, ratio=rng.uniform(0, 0.5)))
     return shapely.get_coordinates(hull)[:-1].T
 

@@ -18,26 +18,35 @@ TEXTS = {
     "a.obj": "".join(f"v {row}\n" for row in POINTS_3D.splitlines())
     + "vn 0 0 1\nf 1//1 2//1 4//1 5//1\ng wedge\nf -4 -3 -2\ng côté\nl 5 1\n",
     "a.ply": "ply\nformat ascii 1.0\nelement vertex 5\nproperty double x\nproperty double y\n"
-    f"property double z\nelement face 2\nproperty list uchar int vertex_indices\nend_header\n{POINTS_3D}{FACES}",
+    "property double z\nelement face 2\nproperty list uchar int vertex_indices\nend_header\n"
+    f"{POINTS_3D}{FACES}",
     "a.typ2": f" Vertices\n 5\n{POINTS} cells \n 2\n{FACES_FROM_1} centers\n0.5 0.5\n1.3 0.3\n",
-    "vemlab.txt": f"# domain type\nCustom\n# nodal coordinates\n5\n{POINTS}# element connectivity\n2\n"
+    "vemlab.txt": f"# domain type\nCustom\n# nodal coordinates\n5\n{POINTS}# element connectivity\n"
+    "2\n"
     f"{FACES_FROM_1}# indices of nodes located on the côté boundary\n1 5\n# bounding box\n0 2 0 1\n",
     "veamy.txt": f"5\n{POINTS}2\n{FACES_FROM_1}2\n1 1 0\n5 1 0\n0\n",
-    "v2.msh": f"$MeshFormat\n2.2 0 8\n$EndMeshFormat\n{_NAMES}$Nodes\n5\n{_numbered(' ')}$EndNodes\n"
-    "$Elements\n4\n1 1 2 1 1 50 10\n2 3 2 7 1 10 20 40 50\n3 2 2 7 2 20 30 40\n4 2 2 2 2 20 30 40\n$EndElements\n",
-    "v4.msh": f"$MeshFormat\n4.1 0 8\n$EndMeshFormat\n{_NAMES}$Entities\n0 1 2 0\n1 0 0 0 0 1 0 1 1 0\n"
+    "v2.msh": f"$MeshFormat\n2.2 0 8\n$EndMeshFormat\n{_NAMES}$Nodes\n5\n"
+    f"{_numbered(' ')}$EndNodes\n"
+    "$Elements\n4\n1 1 2 1 1 50 10\n2 3 2 7 1 10 20 40 50\n3 2 2 7 2 20 30 40\n"
+    "4 2 2 2 2 20 30 40\n$EndElements\n",
+    "v4.msh": f"$MeshFormat\n4.1 0 8\n$EndMeshFormat\n{_NAMES}$Entities\n0 1 2 0\n"
+    "1 0 0 0 0 1 0 1 1 0\n"
     "1 0 0 0 1 1 0 0 0\n2 1 0 0 2 1 0 1 2 0\n$EndEntities\n"
     f"$Nodes\n1 5 1 5\n2 1 0 5\n1\n2\n3\n4\n5\n{POINTS_3D}$EndNodes\n"
     "$Elements\n3 3 1 3\n1 1 1 1\n1 5 1\n2 1 3 1\n2 1 2 4 5\n2 2 2 1\n3 2 3 4\n$EndElements\n",
     "a.inp": f"*Heading\n** comment\n*Part, name=P\n*Node\n{_numbered(', ')}*Element, type=CPS4R\n"
     "1, 10, 20,\n40, 50\n*Element, type=CPE3, elset=wedge\n2, 20, 30, 40\n*End Part\n*Assembly\n"
-    "*Instance, name=I, part=P\n*End Instance\n*Nset, nset=côté, instance=I, generate\n10, 50, 40\n*End Assembly\n",
-    "poly.vtk": f"# vtk DataFile Version 3.0\nt\nASCII\nDATASET POLYDATA\nPOINTS 5 float\n{POINTS_3D}POLYGONS 2 9\n{FACES}",
+    "*Instance, name=I, part=P\n*End Instance\n*Nset, nset=côté, instance=I, generate\n"
+    "10, 50, 40\n*End Assembly\n",
+    "poly.vtk": "# vtk DataFile Version 3.0\nt\nASCII\nDATASET POLYDATA\nPOINTS 5 float\n"
+    f"{POINTS_3D}POLYGONS 2 9\n{FACES}",
     "grid.vtk": "# vtk DataFile Version 3.0\nt\nASCII\nDATASET UNSTRUCTURED_GRID\nPOINTS 5 double\n"
     f"{POINTS_3D}CELLS 2 9\n{FACES}CELL_TYPES 2\n9\n5\n",
-    "a.vtu": '<?xml version="1.0"?>\n<VTKFile type="UnstructuredGrid" version="0.1">\n<UnstructuredGrid>\n'
+    "a.vtu": '<?xml version="1.0"?>\n<VTKFile type="UnstructuredGrid" version="0.1">\n'
+    "<UnstructuredGrid>\n"
     '<Piece NumberOfPoints="5" NumberOfCells="2">\n<Points>\n'
-    f'<DataArray type="Float64" NumberOfComponents="3" format="ascii">\n{POINTS_3D}</DataArray>\n</Points>\n<Cells>\n'
+    f'<DataArray type="Float64" NumberOfComponents="3" format="ascii">\n{POINTS_3D}</DataArray>\n'
+    "</Points>\n<Cells>\n"
     '<DataArray type="Int32" Name="connectivity" format="ascii">\n0 1 3 4 1 2 3\n</DataArray>\n'
     '<DataArray type="Float64" Name="offsets" format="ascii">\n4 7\n</DataArray>\n'
     '<DataArray type="UInt8" Name="types" format="ascii">\n7 5\n</DataArray>\n'

@@ -29,14 +29,22 @@ def test_triangles_give_the_matrices_of_p1():
     mesh = vem.MeshPolygon.from_mesh(stock)
     form = skfem.BilinearForm(lambda u, v, w: w.h * w.x[0] * grad(u)[1] * v)
     for each in (laplace, mass, unit_load, form):
-        assert same(each.assemble(vem.Basis(mesh, VEM1)), each.assemble(skfem.Basis(stock, skfem.ElementTriP1())))
-    ours, theirs = vem.Basis(mesh, skfem.ElementVector(VEM1)), vem.Basis(stock, skfem.ElementVector(skfem.ElementTriP1()))
+        assert same(
+            each.assemble(vem.Basis(mesh, VEM1)),
+            each.assemble(skfem.Basis(stock, skfem.ElementTriP1())),
+        )
+    ours, theirs = (
+        vem.Basis(mesh, skfem.ElementVector(VEM1)),
+        vem.Basis(stock, skfem.ElementVector(skfem.ElementTriP1())),
+    )
     assert same(linear_elasticity().assemble(ours), linear_elasticity().assemble(theirs))
 
 
 def test_stock_meshes_give_stock_results():
     mesh, options = skfem.MeshQuad().refined(2), {"intorder": 5, "elements": lambda x: x[0] < 0.5}
-    ours, theirs = (kind(mesh, skfem.ElementQuad2(), **options) for kind in (vem.Basis, skfem.Basis))
+    ours, theirs = (
+        kind(mesh, skfem.ElementQuad2(), **options) for kind in (vem.Basis, skfem.Basis)
+    )
     assert same(vem.asm(laplace, ours), laplace.assemble(theirs))
     assert same(ours.project(linear), theirs.project(linear))
 
@@ -44,10 +52,17 @@ def test_stock_meshes_give_stock_results():
 @pytest.mark.parametrize("family", FAMILIES)
 def test_a_form_with_variable_coefficients_passes_the_patch_test(family):
     basis = vem.Basis(square(family, 2), VEM1, intorder=3)
-    A = skfem.BilinearForm(lambda u, v, w: (1 + w.x[0]) * dot(grad(u), grad(v)) + (grad(u)[1] + u) * v)
+    A = skfem.BilinearForm(
+        lambda u, v, w: (1 + w.x[0]) * dot(grad(u), grad(v)) + (grad(u)[1] + u) * v
+    )
     b = skfem.LinearForm(lambda v, w: (linear(w.x) - 5) * v)
     exact = linear(basis.doflocs)
-    assert same(skfem.solve(*skfem.condense(A.assemble(basis), b.assemble(basis), x=exact, D=basis.get_dofs())), exact)
+    assert same(
+        skfem.solve(
+            *skfem.condense(A.assemble(basis), b.assemble(basis), x=exact, D=basis.get_dofs())
+        ),
+        exact,
+    )
 
 
 @ORDERS
@@ -58,7 +73,9 @@ def test_asm_equals_padded_assembly(element, elements):
     inside = basis.interpolate(field)
     fields = {"a": field, "b": inside, "c": 2.0, "d": np.ones((basis.nelems, 1))}
     forms = [
-        skfem.BilinearForm(lambda u, v, w: w.a * w.c * w.h * u * v + w.d * dot(grad(w.b), grad(u)) * v),
+        skfem.BilinearForm(
+            lambda u, v, w: w.a * w.c * w.h * u * v + w.d * dot(grad(w.b), grad(u)) * v
+        ),
         skfem.LinearForm(lambda v, w: 1j * w.x[0] * w.b * v, dtype=complex),
         skfem.Functional(lambda w: grad(w.a)[0] * w.x),
         skfem.LinearForm(lambda v, w: inside * v),
@@ -74,7 +91,9 @@ def test_asm_equals_padded_assembly(element, elements):
 def test_composite_with_constant_pressure(element):
     vector = skfem.ElementVector(element)
     basis = vem.Basis(MESH, vector * P0)
-    form = skfem.BilinearForm(lambda u, p, v, q, w: ddot(grad(u), grad(v)) - p * div(v) - q * div(u) + p * q)
+    form = skfem.BilinearForm(
+        lambda u, p, v, q, w: ddot(grad(u), grad(v)) - p * div(v) - q * div(u) + p * q
+    )
     velocity, pressure = basis.split_indices()
     matrix = form.assemble(basis)
     assert same(vem.asm(form, basis), matrix)
@@ -99,19 +118,25 @@ def test_facet_bases(element, family):
     outer = skfem.FacetBasis(mesh, element)
     assert same(outer.doflocs, basis.doflocs)
     assert skfem.Functional(lambda w: w.u * w.n).assemble(outer, u=u) == pytest.approx([2, -3])
-    assert same(basis.boundary("top").project(linear)[basis.get_dofs("top")], u[basis.get_dofs("top")])
+    assert same(
+        basis.boundary("top").project(linear)[basis.get_dofs("top")], u[basis.get_dofs("top")]
+    )
     sides = [skfem.InteriorFacetBasis(mesh, element, side=k) for k in (0, 1)]
     rough = np.random.default_rng(0).random(basis.N)
     assert same(np.array(sides[0].interpolate(rough)), np.array(sides[1].interpolate(rough)))
     assert grad(sides[1].interpolate(u))[1] == pytest.approx(-3)
     some = np.arange(0, mesh.nelements, 2)
     rim = basis.boundary(mesh.facets_around(some))
-    assert skfem.Functional(lambda w: w.x[0] * w.n[0]).assemble(rim) == pytest.approx(mesh.areas[some].sum())
+    assert skfem.Functional(lambda w: w.x[0] * w.n[0]).assemble(rim) == pytest.approx(
+        mesh.areas[some].sum()
+    )
 
 
 def test_jumps_of_constants_across_facets():
     sides = [skfem.InteriorFacetBasis(square("SQ1", 1), P0, side=k) for k in (0, 1)]
-    matrix = vem.asm(skfem.BilinearForm(lambda u, v, w: np.prod(jump(w, u, v), axis=0)), sides, sides)
+    matrix = vem.asm(
+        skfem.BilinearForm(lambda u, v, w: np.prod(jump(w, u, v), axis=0)), sides, sides
+    )
     assert matrix.toarray()[0] == pytest.approx([1, -0.5, -0.5, 0])
 
 
@@ -132,7 +157,10 @@ def test_get_dofs_in_all_its_forms(element):
 @ORDERS
 def test_probes_and_point_source(element):
     basis = vem.Basis(square("IS&S", 2), element)
-    u, points = basis.project(linear), np.hstack([np.random.default_rng(0).random((2, 50)), basis.mesh.p])
+    u, points = (
+        basis.project(linear),
+        np.hstack([np.random.default_rng(0).random((2, 50)), basis.mesh.p]),
+    )
     assert same(basis.probes(points) @ u, linear(points))
     assert basis.point_source(np.array([0.3, 0.7])) @ u == pytest.approx(linear([0.3, 0.7]))
     assert same(basis.interpolator(u)(basis.global_coordinates()), np.array(basis.interpolate(u)))
@@ -144,7 +172,9 @@ def test_probes_and_point_source(element):
 def test_projection_and_remainder_add_up(element):
     basis = vem.Basis(square("IS&S", 1), element)
     u = np.random.default_rng(0).random(basis.N)
-    whole, projected, rest = (b.interpolate(u) for b in (basis, basis.projected(), basis.remainder()))
+    whole, projected, rest = (
+        b.interpolate(u) for b in (basis, basis.projected(), basis.remainder())
+    )
     assert same(projected + rest, np.array(whole))
     assert same(projected.grad + rest.grad, whole.grad)
     mean_slope = skfem.Functional(lambda w: grad(w.u)[0]).elemental
@@ -154,7 +184,9 @@ def test_projection_and_remainder_add_up(element):
 
 def test_intorder_integrates_polynomials_on_concave_cells():
     basis = vem.Basis(square("IS&S", 1), VEM1, intorder=7)
-    assert skfem.Functional(lambda w: w.x[0] ** 4 * w.x[1] ** 3).assemble(basis) == pytest.approx(1 / 20)
+    assert skfem.Functional(lambda w: w.x[0] ** 4 * w.x[1] ** 3).assemble(basis) == pytest.approx(
+        1 / 20
+    )
 
 
 def test_padding_waste_is_reported(monkeypatch):
@@ -174,11 +206,17 @@ def test_misuse_says_what_to_use():
             skfem.Basis(MESH, VEM1, **options)
     with pytest.raises(ValueError, match="from_mesh"):
         vem.Basis(skfem.MeshTri(), VEM1)
-    for element in (skfem.ElementTriP1(), skfem.ElementDG(VEM1), *skfem.ElementVector(VEM2).condensed()):
+    for element in (
+        skfem.ElementTriP1(),
+        skfem.ElementDG(VEM1),
+        *skfem.ElementVector(VEM2).condensed(),
+    ):
         with pytest.raises(ValueError, match="Use ElementVEM1"):
             vem.Basis(MESH, element)
     with pytest.raises(ValueError, match="unit triangle"):
-        vem.Basis(MESH, VEM1, quadrature=skfem.Basis(skfem.MeshQuad(), skfem.ElementQuad1()).quadrature)
+        vem.Basis(
+            MESH, VEM1, quadrature=skfem.Basis(skfem.MeshQuad(), skfem.ElementQuad1()).quadrature
+        )
 
 
 def test_stock_plotting():
@@ -191,7 +229,11 @@ def test_stock_plotting():
     assert basis.plot(u).collections
     assert plot3(basis, u).collections
     assert plot3(MESH, MESH.p[0]).collections
-    assert len(draw(MESH).lines[0].get_xdata()) == len(basis.draw().lines[0].get_xdata()) == 3 * MESH.nfacets
+    assert (
+        len(draw(MESH).lines[0].get_xdata())
+        == len(basis.draw().lines[0].get_xdata())
+        == 3 * MESH.nfacets
+    )
     assert draw(vem.Basis(MESH, VEM1)).lines
     assert MESH._repr_svg_().count("<line") == MESH.nfacets
     pyplot.close("all")

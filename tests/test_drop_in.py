@@ -21,13 +21,22 @@ def at(basis, u, *point):
 
 def poisson_with_unit_load(mesh, element):  # example 1
     basis = Basis(mesh, element)
-    return [at(basis, solve(*enforce(laplace.assemble(basis), unit_load.assemble(basis), D=basis.get_dofs())), 0.5, 0.5)]
+    return [
+        at(
+            basis,
+            solve(*enforce(laplace.assemble(basis), unit_load.assemble(basis), D=basis.get_dofs())),
+            0.5,
+            0.5,
+        )
+    ]
 
 
 def elastic_vibration(mesh, element):  # example 3
     basis = Basis(mesh, skfem.ElementVector(element))
     inertia = BilinearForm(lambda u, v, w: dot(u, v))
-    system = condense(asm(linear_elasticity(1, 1), basis), asm(inertia, basis), D=basis.get_dofs("left"))
+    system = condense(
+        asm(linear_elasticity(1, 1), basis), asm(inertia, basis), D=basis.get_dofs("left")
+    )
     return np.sort(solve(*system, solver=skfem.solver_eigen_scipy_sym(k=3, sigma=0))[0])
 
 
@@ -45,12 +54,17 @@ def minimal_surface(mesh, element):  # example 10
 
     @BilinearForm
     def jacobian(u, v, w):
-        return dot(grad(u), grad(v)) / slope(w) - dot(grad(u), grad(w.prev)) * dot(grad(v), grad(w.prev)) / slope(w) ** 3
+        return (
+            dot(grad(u), grad(v)) / slope(w)
+            - dot(grad(u), grad(w.prev)) * dot(grad(v), grad(w.prev)) / slope(w) ** 3
+        )
 
     basis = Basis(mesh, element)
     u = basis.project(lambda x: 0.3 * np.sin(np.pi * x[0]))
     for _ in range(6):
-        residual = LinearForm(lambda v, w: dot(grad(w.prev), grad(v)) / slope(w)).assemble(basis, prev=u)
+        residual = LinearForm(lambda v, w: dot(grad(w.prev), grad(v)) / slope(w)).assemble(
+            basis, prev=u
+        )
         u -= solve(*condense(jacobian.assemble(basis, prev=u), residual, D=basis.get_dofs()))
     return [Functional(slope).assemble(basis, prev=u) - 1, at(basis, u, 0.5, 0.5)]
 
@@ -80,14 +94,24 @@ def inhomogeneous_dirichlet(mesh, element):  # example 14
 
 def insulated_wire(mesh, element):  # example 17
     basis, core = Basis(mesh, element), Basis(mesh, element, elements="core")
-    A = laplace.assemble(basis) + 9 * laplace.assemble(core) + 7 * mass.assemble(basis.boundary("right"))
+    A = (
+        laplace.assemble(basis)
+        + 9 * laplace.assemble(core)
+        + 7 * mass.assemble(basis.boundary("right"))
+    )
     return [at(basis, solve(A, unit_load.assemble(core)), 0, 0.5)]
 
 
 def heat_equation(mesh, element):  # example 19
     basis = Basis(mesh, element)
-    A, M = (enforce(form.assemble(basis), D=basis.get_dofs(), diag=d) for form, d in [(laplace, 0), (mass, 1)])
-    u, step = basis.project(lambda x: np.prod(np.sin(np.pi * x), axis=0)), splu((M + 0.002 * A).tocsc())
+    A, M = (
+        enforce(form.assemble(basis), D=basis.get_dofs(), diag=d)
+        for form, d in [(laplace, 0), (mass, 1)]
+    )
+    u, step = (
+        basis.project(lambda x: np.prod(np.sin(np.pi * x), axis=0)),
+        splu((M + 0.002 * A).tocsc()),
+    )
     for _ in range(10):
         u = step.solve((M - 0.002 * A) @ u)
     return [at(basis, u, 0.5, 0.5)]
@@ -103,14 +127,23 @@ def forced_convection(mesh, element):  # example 25
     u = basis.zeros()
     floor = basis.get_dofs("bottom").all()
     u[floor] = basis.doflocs[0, floor]
-    u = solve(*condense(asm(laplace, basis) + asm(advection, basis), x=u, D=basis.get_dofs(["left", "bottom"])))
+    u = solve(
+        *condense(
+            asm(laplace, basis) + asm(advection, basis), x=u, D=basis.get_dofs(["left", "bottom"])
+        )
+    )
     return [Functional(lambda w: w.u).assemble(basis.boundary("right"), u=u)]
 
 
 def restriction_to_a_subdomain(mesh, element):  # example 26
     basis = Basis(mesh, element, elements="core")
-    inner = np.setdiff1d(basis.get_dofs(elements="core"), basis.get_dofs(mesh.facets_around("core")))
-    return [solve(*condense(laplace.assemble(basis), unit_load.assemble(basis), I=inner)) @ unit_load.assemble(basis)]
+    inner = np.setdiff1d(
+        basis.get_dofs(elements="core"), basis.get_dofs(mesh.facets_around("core"))
+    )
+    return [
+        solve(*condense(laplace.assemble(basis), unit_load.assemble(basis), I=inner))
+        @ unit_load.assemble(basis)
+    ]
 
 
 def conjugate_heat_transfer(mesh, element):  # example 28
@@ -123,42 +156,78 @@ def conjugate_heat_transfer(mesh, element):  # example 28
 
 def capacitance_of_two_dielectrics(mesh, element):  # example 35
     basis = Basis(mesh, element)
-    constants = basis.with_element(vem.ElementPolyP0() if isinstance(mesh, vem.MeshPolygon) else skfem.ElementTriP0())
+    constants = basis.with_element(
+        vem.ElementPolyP0() if isinstance(mesh, vem.MeshPolygon) else skfem.ElementTriP0()
+    )
     permittivity = constants.ones()
     permittivity[constants.get_dofs(elements="core")] = 4
-    A = BilinearForm(lambda u, v, w: w.eps * dot(grad(u), grad(v))).assemble(basis, eps=constants.interpolate(permittivity))
+    A = BilinearForm(lambda u, v, w: w.eps * dot(grad(u), grad(v))).assemble(
+        basis, eps=constants.interpolate(permittivity)
+    )
     u = solve(*condense(A, x=basis.project(lambda x: x[0] * x[1]), D=basis.get_dofs()))
     return [u @ A @ u]
 
 
 def point_source(mesh, element):  # example 38
     basis = Basis(mesh, element)
-    u = solve(*condense(laplace.assemble(basis), basis.point_source(np.array([0.3, 0.4])), D=basis.get_dofs()))
+    u = solve(
+        *condense(
+            laplace.assemble(basis), basis.point_source(np.array([0.3, 0.4])), D=basis.get_dofs()
+        )
+    )
     return [at(basis, u, 0.7, 0.6)]
 
 
 def axisymmetric_advection(mesh, element):  # example 50
     basis = Basis(mesh, element)
-    form = BilinearForm(lambda u, v, w: (dot(grad(u), grad(v)) + 8 * (1 - w.x[0] ** 2) * grad(u)[1] * v) * w.x[0])
-    u = solve(*condense(asm(form, basis), x=basis.project(lambda x: 1 - x[1] ** 2), D=basis.get_dofs({"bottom", "right"})))
+    form = BilinearForm(
+        lambda u, v, w: (dot(grad(u), grad(v)) + 8 * (1 - w.x[0] ** 2) * grad(u)[1] * v) * w.x[0]
+    )
+    u = solve(
+        *condense(
+            asm(form, basis),
+            x=basis.project(lambda x: 1 - x[1] ** 2),
+            D=basis.get_dofs({"bottom", "right"}),
+        )
+    )
     return [at(basis, u, 0, 1)]
 
 
 SCRIPTS = [
-    poisson_with_unit_load, elastic_vibration, integral_condition, minimal_surface, duct_flow_postprocessing,
-    conductance_with_mixed_conditions, inhomogeneous_dirichlet, insulated_wire, heat_equation, forced_convection,
-    restriction_to_a_subdomain, conjugate_heat_transfer, capacitance_of_two_dielectrics, point_source,
+    poisson_with_unit_load,
+    elastic_vibration,
+    integral_condition,
+    minimal_surface,
+    duct_flow_postprocessing,
+    conductance_with_mixed_conditions,
+    inhomogeneous_dirichlet,
+    insulated_wire,
+    heat_equation,
+    forced_convection,
+    restriction_to_a_subdomain,
+    conjugate_heat_transfer,
+    capacitance_of_two_dielectrics,
+    point_source,
     axisymmetric_advection,
-]  # fmt: skip
+]
 
 
 @cache
 def triangles(level):
-    return skfem.MeshTri().refined(level).with_defaults().with_subdomains({"core": lambda x: x[0] < 0.5})
+    return (
+        skfem.MeshTri()
+        .refined(level)
+        .with_defaults()
+        .with_subdomains({"core": lambda x: x[0] < 0.5})
+    )
 
 
-@pytest.mark.parametrize(("element", "level"), [(vem.ElementVEM1(), 5), (vem.ElementVEM2(), 3)], ids=["VEM1", "VEM2"])
+@pytest.mark.parametrize(
+    ("element", "level"), [(vem.ElementVEM1(), 5), (vem.ElementVEM2(), 3)], ids=["VEM1", "VEM2"]
+)
 @pytest.mark.parametrize("script", SCRIPTS)
 def test_polygons_agree_with_p2(script, element, level):
     polygons = vem.MeshPolygon.from_mesh(triangles(level)).dual()
-    assert script(polygons, element) == pytest.approx(script(triangles(5), skfem.ElementTriP2()), rel=0.01)
+    assert script(polygons, element) == pytest.approx(
+        script(triangles(5), skfem.ElementTriP2()), rel=0.01
+    )

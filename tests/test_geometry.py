@@ -35,7 +35,9 @@ def test_triangles_tile_the_polygon_with_the_best_worst_angle(seed):
 
     @cache
     def best(i, j):
-        options = (min(best(i, k), best(k, j), smallest_angle(p[:, [i, k, j]])) for k in range(i + 1, j))
+        options = (
+            min(best(i, k), best(k, j), smallest_angle(p[:, [i, k, j]])) for k in range(i + 1, j)
+        )
         return max(options, default=np.pi)
 
     triangles = triangulate(p, whole(p))

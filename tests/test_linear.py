@@ -40,8 +40,16 @@ def assert_quadratics_are_exact(mesh):
     basis = vem.Basis(mesh, ELEMENTS[2])
     exact = basis.project(lambda x: (x[0] ** 2 + 3 * x[0] * x[1] + 2 * x[1] ** 2) / size**2)
     load = -6 / size**2 * vem.asm(unit_load, basis)
-    for matrix in (vem.asm(laplace, basis), vem.asm(laplace, basis.projected()) + basis.dofi_dofi()):
-        assert np.abs(skfem.solve(*skfem.condense(matrix, load, x=exact, D=basis.get_dofs())) - exact).max() < 1e-9
+    for matrix in (
+        vem.asm(laplace, basis),
+        vem.asm(laplace, basis.projected()) + basis.dofi_dofi(),
+    ):
+        assert (
+            np.abs(
+                skfem.solve(*skfem.condense(matrix, load, x=exact, D=basis.get_dofs())) - exact
+            ).max()
+            < 1e-9
+        )
     x, y = mesh.p / size
     assert exact[: mesh.nvertices] == pytest.approx(x**2 + 3 * x * y + 2 * y**2, abs=1e-9)
 
@@ -62,7 +70,9 @@ def test_eigenvalues_converge_with_no_spurious_one(family):
     exact, errors = np.pi**2 * np.array([2, 5, 5, 8, 10, 10, 13, 13, 17, 17]), []
     for level in (4, 5):
         basis = vem.Basis(square(family, level), ELEMENTS[1])
-        A, M = skfem.condense(vem.asm(laplace, basis), vem.asm(mass, basis), D=basis.get_dofs(), expand=False)
+        A, M = skfem.condense(
+            vem.asm(laplace, basis), vem.asm(mass, basis), D=basis.get_dofs(), expand=False
+        )
         errors.append(np.abs(np.sort(eigsh(A, 10, M, sigma=0)[0]) / exact - 1).max())
     assert errors[1] < min(0.025, errors[0] / 3)
 
@@ -94,9 +104,13 @@ def test_dofi_dofi_on_suttons_mesh():
 @pytest.mark.parametrize("order", [1, 2])
 @pytest.mark.parametrize("family", ["SQ1", "VRN"])
 def test_the_volume_term_on_the_projection_does_not_lock(family, order):
-    basis = vem.Basis(vem.study.cook().mesh(family, 7 - order), skfem.ElementVector(ELEMENTS[order]))
+    basis = vem.Basis(
+        vem.study.cook().mesh(family, 7 - order), skfem.ElementVector(ELEMENTS[order])
+    )
     lam, mu = lame_parameters(250, 0.4999)
-    K = vem.asm(linear_elasticity(0, mu), basis) + lam * vem.asm(lambda u, v, w: div(u) * div(v), basis.projected())
+    K = vem.asm(linear_elasticity(0, mu), basis) + lam * vem.asm(
+        lambda u, v, w: div(u) * div(v), basis.projected()
+    )
     f = vem.asm(lambda v, w: 6.25 * v[1], basis.boundary("right"))
     u = skfem.solve(*skfem.condense(K, f, D=basis.get_dofs("left")))
     assert basis.interpolator(u)(np.array([48.0, 60.0]))[1] == pytest.approx(7.77, rel=0.02)
@@ -111,11 +125,20 @@ def test_adaptivity_recovers_the_optimal_rate_on_the_l_shape(order):
         return np.hypot(*x) ** (2 / 3) * np.sin(2 / 3 * angle(x))
 
     def exact_gradient(x):
-        return -2 / 3 * np.hypot(*x) ** (-1 / 3) * np.array([np.cos(angle(x) / 3), np.sin(angle(x) / 3)])
+        return (
+            -2
+            / 3
+            * np.hypot(*x) ** (-1 / 3)
+            * np.array([np.cos(angle(x) / 3), np.sin(angle(x) / 3)])
+        )
 
     import shapely
 
-    mesh, element, history = vem.voronoi(shapely.box(-1, -1, 1, 1) - shapely.box(0, 0, 1, 1), 12), ELEMENTS[order], []
+    mesh, element, history = (
+        vem.voronoi(shapely.box(-1, -1, 1, 1) - shapely.box(0, 0, 1, 1), 12),
+        ELEMENTS[order],
+        [],
+    )
     while not history or history[-1][0] < 4000:
         basis = vem.Basis(mesh, element, intorder=2 * order + 2)
         held, u = basis.get_dofs().all(), basis.zeros()

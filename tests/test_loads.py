@@ -22,12 +22,22 @@ def quarter_tube(x):
 @pytest.mark.filterwarnings("ignore:The equilibrium is unstable")  # Q2's pressures oscillate
 def test_inflated_tube(kind, level, p, widening):
     solid = solid_of(kind, RUBBER, level, quarter_tube)
-    solution = solid.solve(vem.Displacement("bottom", y=0), vem.Displacement("top", x=0), vem.Pressure("left", p))
+    solution = solid.solve(
+        vem.Displacement("bottom", y=0), vem.Displacement("top", x=0), vem.Pressure("left", p)
+    )
     assert solution.at((INNER, 0))[0] == pytest.approx(widening, rel=0.01)
-    assert solution.reaction("bottom") == pytest.approx([0, -p * (INNER + solution.at((0, INNER))[1])], rel=0.01)
+    assert solution.reaction("bottom") == pytest.approx(
+        [0, -p * (INNER + solution.at((0, INNER))[1])], rel=0.01
+    )
     assert solution.iterations <= 10
 
-    ring = solid_of(kind, RUBBER, level, lambda x: (INNER + (OUTER - INNER) * x[0], 8 * x[1]), kinematics="axisymmetric")
+    ring = solid_of(
+        kind,
+        RUBBER,
+        level,
+        lambda x: (INNER + (OUTER - INNER) * x[0], 8 * x[1]),
+        kinematics="axisymmetric",
+    )
     solution = ring.solve(vem.Displacement(["bottom", "top"], y=0), vem.Pressure("left", p))
     assert solution.at((INNER, 4))[0] == pytest.approx(widening, rel=0.01)
     assert solution.iterations <= 10
@@ -38,7 +48,7 @@ def test_inflated_tube(kind, level, p, widening):
 def test_pressure_with_a_free_end_follows_the_surface(kind, kinematics):
     solid = solid_of(kind, shape=lambda x: (2 + x[0], 3 * x[1]), kinematics=kinematics)
     solution = solid.solve(CLAMP, vem.Pressure("left", 1))
-    x, y = solution.at((2, 3)) + np.array([2, 3])
+    x = 2 + solution.at((2, 3))[0]
     lift = np.pi * (4 - x**2) if kinematics == "axisymmetric" else 2 - x
     assert solution.reaction("bottom")[1] == pytest.approx(-lift)
     assert solution.iterations <= 7  # only the consistent tangent converges so fast
@@ -47,7 +57,11 @@ def test_pressure_with_a_free_end_follows_the_surface(kind, kinematics):
 @KINDS
 def test_thin_sheet_stretched_threefold(kind):
     solid = solid_of(kind, vem.NeoHookean(E=200, nu=0.3), 1, kinematics="plane_stress")
-    solution = solid.solve(vem.Displacement("left", x=0), vem.Displacement("bottom", y=0), vem.Displacement("right", x=2))
+    solution = solid.solve(
+        vem.Displacement("left", x=0),
+        vem.Displacement("bottom", y=0),
+        vem.Displacement("right", x=2),
+    )
     mu, lam = solid.material.mu, solid.material.lam
     lateral = brentq(lambda s: mu * (s**2 - 1) + lam * np.log(3 * s**2), 0.1, 1, xtol=1e-14)
     assert solution.at((1, 1))[1] == pytest.approx(lateral - 1)
@@ -58,7 +72,11 @@ def test_thin_sheet_stretched_threefold(kind):
 
 def test_incompressible_thin_sheet():
     solid = solid_of("VEM1", RUBBER, 1, kinematics="plane_stress")
-    solution = solid.solve(vem.Displacement("left", x=0), vem.Displacement("bottom", y=0), vem.Displacement("right", x=2))
+    solution = solid.solve(
+        vem.Displacement("left", x=0),
+        vem.Displacement("bottom", y=0),
+        vem.Displacement("right", x=2),
+    )
     assert solution.reaction("right")[0] == pytest.approx(2 * (80 + 20 / 3) * (3 - 1 / 9), rel=1e-3)
 
 
@@ -68,13 +86,18 @@ def test_a_cells_weight_acts_at_its_centroid(order, seed):
     mesh = one_cell(random_polygon(seed))
     solid = solid_on(mesh, order=order)
     held = solid.basis.get_dofs(elements=[0])
-    forces = solid.solve(vem.Displacement(held, x=0, y=0), vem.BodyForce(y=-1))._support_forces[1::2]
+    forces = solid.solve(vem.Displacement(held, x=0, y=0), vem.BodyForce(y=-1))._support_forces[
+        1::2
+    ]
     assert solid.basis.doflocs[:, ::2] @ forces == pytest.approx(mesh.areas * mesh.centroids[:, 0])
 
 
 @KINDS
 def test_reactions_balance_the_loads_and_share_the_corners(kind):
-    loads = vem.Traction("top", x=lambda x: 3 * x[0] ** 2, y=-2), vem.BodyForce(y=lambda x: -8 * x[1])
+    loads = (
+        vem.Traction("top", x=lambda x: 3 * x[0] ** 2, y=-2),
+        vem.BodyForce(y=lambda x: -8 * x[1]),
+    )
     solution = solid_of(kind).solve(CLAMP, vem.Displacement("left", x=0), *loads)
     assert solution.reaction("bottom") + solution.reaction("left") == pytest.approx([-1, 6])
     assert solution.reaction(None) == pytest.approx([-1, 6])
@@ -86,37 +109,54 @@ def test_reactions_balance_the_loads_and_share_the_corners(kind):
 def test_a_body_between_plates_is_in_uniform_compression(kind):
     solid = solid_of(kind, RUBBER)
     symmetry = vem.Displacement("left", x=0)
-    pressed = solid.solve(symmetry, vem.PlaneContact("bottom", (0, 0), (0, 1)), vem.PlaneContact("top", (0, 0.7), (0, -2)))
+    pressed = solid.solve(
+        symmetry,
+        vem.PlaneContact("bottom", (0, 0), (0, 1)),
+        vem.PlaneContact("top", (0, 0.7), (0, -2)),
+    )
     held = solid.solve(symmetry, vem.Displacement("bottom", y=0), vem.Displacement("top", y=-0.3))
     assert np.abs(pressed.u - held.u).max() < 1e-7
     assert pressed.reaction("top") == pytest.approx(held.reaction("top"), rel=1e-6)
-    released = solid.solve(symmetry, vem.Displacement("bottom", y=0), vem.PlaneContact("top", (0, 1.1), (0, -1)), start=pressed)
+    released = solid.solve(
+        symmetry,
+        vem.Displacement("bottom", y=0),
+        vem.PlaneContact("top", (0, 1.1), (0, -1)),
+        start=pressed,
+    )
     assert np.abs(released.u).max() < 1e-9
 
 
 @pytest.mark.parametrize(("kind", "level"), [("VEM1", 6), ("VEM2", 5), ("Q2", 5)])
 def test_hertz_line_contact(kind, level):
-    solid = solid_of(kind, level=level, shape=lambda x: (x[0] ** 3, -((1 - x[1]) ** 3)), family="SQ1")
+    solid = solid_of(
+        kind, level=level, shape=lambda x: (x[0] ** 3, -((1 - x[1]) ** 3)), family="SQ1"
+    )
     indenter = vem.CircleContact("top", center=(0, 1 - 1e-3), radius=1)
     solution = solid.solve(vem.Displacement("left", x=0), CLAMP, indenter)
     force, modulus = -2 * solution.reaction("top")[1], 200 / (1 - 0.3**2)
     half_width = np.sqrt(4 * force / (np.pi * modulus))
-    x, depth = solid.basis.mesh.p
-    inner = (depth == 0) & (x > 0.05 * half_width) & (x < 0.6 * half_width)
-    hertz = 2 * force / (np.pi * half_width) * np.sqrt(1 - (x[inner] / half_width) ** 2)
-    assert -solution.vertex_stress[1, 1, inner] == pytest.approx(hertz, rel=0.03)
+    mesh = solid.basis.mesh
+    cells = mesh.f2t[0, mesh.boundaries["top"]]
+    x = mesh.p[0, mesh.t[:, cells]].mean(axis=0) / half_width
+    inner = (x > 0.02) & (x < 0.6)
+    hertz = 2 * force / (np.pi * half_width) * np.sqrt(1 - x[inner] ** 2)
+    assert -solution.cauchy_stress[1, 1, cells[inner]] == pytest.approx(hertz, rel=0.03)
     x = np.linspace(0, 2 * half_width, 400)
     surface = solution.at([x, 0 * x]) + np.array([x, 0 * x])
     gaps = np.hypot(surface[0], surface[1] - indenter.center[1]) - 1
     s = x[-1] / half_width  # Hertz's gap outside the contact, in half-widths
-    assert gaps[-1] == pytest.approx(half_width**2 / 2 * (s * np.sqrt(s * s - 1) - np.arccosh(s)), rel=0.03)
+    assert gaps[-1] == pytest.approx(
+        half_width**2 / 2 * (s * np.sqrt(s * s - 1) - np.arccosh(s)), rel=0.03
+    )
     assert np.abs(gaps[x < 0.9 * half_width]).max() < 0.01 * half_width**2
 
 
 def test_a_disc_rests_on_the_floor_under_its_weight():
     mesh = vem.MeshPolygon.from_mesh(skfem.MeshTri.init_circle(3)).dual()
     solid = solid_on(mesh)
-    guide = vem.Displacement(solid.basis.get_dofs(nodes=lambda x: (abs(x[0]) < 1e-9) & (abs(x[1]) > 0.99)), x=0)
+    guide = vem.Displacement(
+        solid.basis.get_dofs(nodes=lambda x: (abs(x[0]) < 1e-9) & (abs(x[1]) > 0.99)), x=0
+    )
     solution = solid.solve(guide, vem.PlaneContact(None, (0, -1), (0, 1)), vem.BodyForce(y=-10))
     assert solution.reaction()[1] == pytest.approx(10 * mesh.areas.sum())
     assert (mesh.p[1] + solution.u[1::2]).min() == pytest.approx(-1, abs=1e-8)
@@ -128,11 +168,20 @@ def test_a_disc_rests_on_the_floor_under_its_weight():
     [
         ([vem.Displacement("botom", x=0)], "no boundary named 'botom'.*'bottom'"),
         ([CLAMP, vem.Traction(lambda x: x[0] > 2, x=1)], "matches no facet"),
-        ([CLAMP, vem.Displacement("left", x=1)], r"Two different values .* u_x at \(0, 0\): 0 and 1"),
+        (
+            [CLAMP, vem.Displacement("left", x=1)],
+            r"Two different values .* u_x at \(0, 0\): 0 and 1",
+        ),
         ([vem.Displacement("bottom", y=0)], "rigid motion.*translate in x"),
-        ([vem.Displacement("bottom", x=0), vem.Displacement("left", y=0)], r"rotate about \(0, 0\)"),
+        (
+            [vem.Displacement("bottom", x=0), vem.Displacement("left", y=0)],
+            r"rotate about \(0, 0\)",
+        ),
         ([], "translate in x and translate in y and rotate"),
-        ([vem.Displacement("left", x=0), vem.PlaneContact("bottom", (0, -1), (0, 1))], "translate in y"),
+        (
+            [vem.Displacement("left", x=0), vem.PlaneContact("bottom", (0, -1), (0, 1))],
+            "translate in y",
+        ),
         ([CLAMP, vem.Traction("top", x=np.nan)], "NaN"),
         ([CLAMP, vem.Traction("top", x=lambda x: x)], "shape"),
         ([CLAMP, vem.Pressure(lambda x: x[1] > 0.4, 1)], "interior facets"),
@@ -149,5 +198,7 @@ def test_loose_and_hinged_parts_are_found():
         with pytest.raises(ValueError, match=cause):
             solid_on(mesh.restrict(np.array(cells))).solve(CLAMP)
     solid = solid_on(mesh.restrict(np.array([0, 5])))
-    held = solid.solve(vem.Displacement("bottom", x=0.1, y=0), vem.Displacement(lambda x: x[0] == 0.5, x=0.1))
+    held = solid.solve(
+        vem.Displacement("bottom", x=0.1, y=0), vem.Displacement(lambda x: x[0] == 0.5, x=0.1)
+    )
     assert held.u == pytest.approx(affine(solid, np.zeros((2, 2))) + np.tile([0.1, 0], 7))

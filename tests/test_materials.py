@@ -12,7 +12,9 @@ IDENTITY = np.eye(3)[..., None]
 
 
 def ogden(stretches, mus, alphas):
-    return sum(mu / alpha * ((stretches**alpha).sum() - 3) for mu, alpha in zip(mus, alphas, strict=True))
+    return sum(
+        mu / alpha * ((stretches**alpha).sum() - 3) for mu, alpha in zip(mus, alphas, strict=True)
+    )
 
 
 def arruda_boyce(I1):
@@ -22,18 +24,32 @@ def arruda_boyce(I1):
 
 # Each with its energy in the isochoric principal stretches s and in J, without κ/2 (ln J)².
 IN_STRETCHES = [
-    (vem.MooneyRivlin(E=E, nu=NU), lambda s, J: 0.4 * MU * (s @ s - 3) + 0.1 * MU * ((s**-2).sum() - 3)),
-    (vem.MooneyRivlin(C10=30, C01=-2, kappa=KAPPA), lambda s, J: 30 * (s @ s - 3) - 2 * ((s**-2).sum() - 3)),
-    (vem.Yeoh(C10=30, C20=-1, C30=0.2, kappa=KAPPA), lambda s, J: np.polyval([0.2, -1, 30, 0], s @ s - 3)),
+    (
+        vem.MooneyRivlin(E=E, nu=NU),
+        lambda s, J: 0.4 * MU * (s @ s - 3) + 0.1 * MU * ((s**-2).sum() - 3),
+    ),
+    (
+        vem.MooneyRivlin(C10=30, C01=-2, kappa=KAPPA),
+        lambda s, J: 30 * (s @ s - 3) - 2 * ((s**-2).sum() - 3),
+    ),
+    (
+        vem.Yeoh(C10=30, C20=-1, C30=0.2, kappa=KAPPA),
+        lambda s, J: np.polyval([0.2, -1, 30, 0], s @ s - 3),
+    ),
     (vem.Gent(mu=70, Jm=50, kappa=KAPPA), lambda s, J: -70 * 25 * np.log(1 - (s @ s - 3) / 50)),
     (vem.ArrudaBoyce(mu=70, lambda_m=3, kappa=KAPPA), lambda s, J: arruda_boyce(s @ s)),
     (
         vem.NeoHookean(E=E, nu=NU),
-        lambda s, J: MU / 2 * (J ** (2 / 3) * s @ s - 3 - 2 * np.log(J)) + (LAM - KAPPA) / 2 * np.log(J) ** 2,
+        lambda s, J: (
+            MU / 2 * (J ** (2 / 3) * s @ s - 3 - 2 * np.log(J)) + (LAM - KAPPA) / 2 * np.log(J) ** 2
+        ),
     ),
     (
         vem.Ogden(E=E, nu=NU),
-        lambda s, J: MU * ogden(s, [0.77, 0.1, -0.25], [1.3, 5, -2]) + KAPPA / 2 * ((J - 1) ** 2 - np.log(J) ** 2),
+        lambda s, J: (
+            MU * ogden(s, [0.77, 0.1, -0.25], [1.3, 5, -2])
+            + KAPPA / 2 * ((J - 1) ** 2 - np.log(J) ** 2)
+        ),
     ),
     (
         vem.Ogden(mu=[5, -3], alpha=[12, -7], kappa=KAPPA),
@@ -100,7 +116,9 @@ def test_fibres_bear_tension_only_and_follow_their_field():
 @pytest.mark.parametrize("kind", ["VEM1", "Taylor", "VEM2", "Q2"])
 @pytest.mark.parametrize("kinematics", ["plane_strain", "plane_stress", "axisymmetric"])
 def test_a_users_energy_gives_the_built_in_result(kind, kinematics):
-    solids = [solid_of(kind, m, 1, kinematics=kinematics) for m in (vem.Material(neo_hookean), None)]
+    solids = [
+        solid_of(kind, m, 1, kinematics=kinematics) for m in (vem.Material(neo_hookean), None)
+    ]
     u = 0.02 * np.sin(np.arange(solids[0].basis.N)) * solids[0].basis.doflocs[0]
     assert solids[0].residual(u) == pytest.approx(solids[1].residual(u), abs=1e-9)
     assert abs(solids[0].tangent(u) - solids[1].tangent(u)).max() < 1e-8

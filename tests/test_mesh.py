@@ -16,14 +16,18 @@ def mended(p, cells, saying, **options):
         return MeshPolygon.from_cells(p, cells, **options)
 
 
-@pytest.mark.parametrize(("family", "count"), list(zip(FAMILIES, [16, 16, 41, 57, 16], strict=True)))
+@pytest.mark.parametrize(
+    ("family", "count"), list(zip(FAMILIES, [16, 16, 41, 57, 16], strict=True))
+)
 def test_families_tile_the_square(family, count):
     mesh = vem.unit_square(family, 2)
     assert mesh.nelements == count
     assert mesh.is_valid()
     assert mesh.areas.sum() == pytest.approx(1)
     assert boundary_length(mesh) == pytest.approx(4)
-    assert [boundary_length(mesh, side) for side in ["left", "right", "bottom", "top"]] == pytest.approx([1] * 4)
+    assert [
+        boundary_length(mesh, side) for side in ["left", "right", "bottom", "top"]
+    ] == pytest.approx([1] * 4)
     assert vem.unit_square(family, 0).areas.sum() == pytest.approx(1)
 
 
@@ -57,13 +61,17 @@ def test_either_orientation_is_taken():
 
 
 def test_closing_vertex_and_unused_vertex():
-    mesh = mended(np.hstack([[[9], [9]], TWO]), [np.add([*LEFT, 0], 1), np.add(RIGHT, 1)], "repeats.*unused")
+    mesh = mended(
+        np.hstack([[[9], [9]], TWO]), [np.add([*LEFT, 0], 1), np.add(RIGHT, 1)], "repeats.*unused"
+    )
     assert np.array_equal(mesh.p, TWO)
     assert [cell.tolist() for cell in mesh.cells] == [LEFT, RIGHT]
 
 
 def test_tiny_edge_is_collapsed():
-    mesh = mended(np.hstack([TWO, [[1], [1e-12]]]), [[0, 1, 6, 4, 5], [1, 2, 3, 4, 6]], "almost no length")
+    mesh = mended(
+        np.hstack([TWO, [[1], [1e-12]]]), [[0, 1, 6, 4, 5], [1, 2, 3, 4, 6]], "almost no length"
+    )
     assert [cell.tolist() for cell in mesh.cells] == [LEFT, RIGHT]
 
 

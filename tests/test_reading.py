@@ -6,7 +6,16 @@ import meshio
 import numpy as np
 import pytest
 import pyvista
-from helpers import FOREIGN_MESHES, STABILIZATIONS, STRETCH, affine_boundary, boundary_length, load_quietly, needs_foreign_meshes, solid_on
+from helpers import (
+    FOREIGN_MESHES,
+    STABILIZATIONS,
+    STRETCH,
+    affine_boundary,
+    boundary_length,
+    load_quietly,
+    needs_foreign_meshes,
+    solid_on,
+)
 from samples import TEXTS
 from scipy.io import savemat
 
@@ -37,7 +46,9 @@ def assert_sample(mesh):
         lambda text: text.replace("\n", "\r\n").encode("utf-8-sig"),
         lambda text: text.encode("utf-16"),
         lambda text: text.rstrip().encode("latin-1"),
-        lambda text: text.replace("2.0 0.0", "0.2D+01 0.0").replace("2.0, 0.0", "0.2d1, 0.0").encode(),
+        lambda text: (
+            text.replace("2.0 0.0", "0.2D+01 0.0").replace("2.0, 0.0", "0.2d1, 0.0").encode()
+        ),
     ],
     ids=["plain", "windows", "utf-16", "latin-1", "fortran"],
 )
@@ -53,7 +64,22 @@ def test_text_formats(tmp_path, name, saved):
 @FORMATS
 def test_damaged_files_give_a_valid_mesh_or_a_mesh_error(tmp_path, name):
     rng, words = np.random.default_rng(0), re.split(r"(\s+)", TEXTS[name])
-    junk = ["", "-1", "0", "7", "1e999", "nan", "10" * 12, "x", "\n", "*", "$", "2.5", "\0", "1000000000000"]
+    junk = [
+        "",
+        "-1",
+        "0",
+        "7",
+        "1e999",
+        "nan",
+        "10" * 12,
+        "x",
+        "\n",
+        "*",
+        "$",
+        "2.5",
+        "\0",
+        "1000000000000",
+    ]
     refused = 0
     for _ in range(250):
         changed = list(words)
@@ -77,10 +103,14 @@ def test_truncation_inside_the_vertices(tmp_path, name):
 @pytest.mark.parametrize(
     ("name", "count"),
     [
-        ("a.off", "5 {} 0"), ("a.ply", "face {}"), ("a.typ2", "cells \n {}"), ("veamy.txt", "1.0\n{}\n"),
-        ("poly.vtk", "POLYGONS {}"), ("a.vtu", 'Cells="{}"'),
+        ("a.off", "5 {} 0"),
+        ("a.ply", "face {}"),
+        ("a.typ2", "cells \n {}"),
+        ("veamy.txt", "1.0\n{}\n"),
+        ("poly.vtk", "POLYGONS {}"),
+        ("a.vtu", 'Cells="{}"'),
     ],
-)  # fmt: skip
+)
 def test_a_huge_promise_is_refused_at_once(tmp_path, name, count):
     with pytest.raises(MeshError, match="1,000,000,000,000"):
         load(tmp_path, name, TEXTS[name].replace(count.format(2), count.format(10**12)))
@@ -107,11 +137,15 @@ def test_the_valid_index_base_wins_over_the_smallest_index(tmp_path):
 
 
 def test_abaqus_instances_surfaces_and_quadratic_cells(tmp_path):
-    nodes = "".join(f"{k}, {x}, {y}\n" for k, (x, y) in enumerate([(0, 0), (2, 0), (0, 2), (1, -1), (1, 1), (0, 1)], 1))
+    nodes = "".join(
+        f"{k}, {x}, {y}\n"
+        for k, (x, y) in enumerate([(0, 0), (2, 0), (0, 2), (1, -1), (1, 1), (0, 1)], 1)
+    )
     mesh = load(
         tmp_path,
         "a.inp",
-        f"*Part, name=P\n*Node\n{nodes}*Element, type=CPS6M, elset=E\n1, 1, 2, 3, 4, 5, 6\n*End Part\n"
+        f"*Part, name=P\n*Node\n{nodes}*Element, type=CPS6M, elset=E\n1, 1, 2, 3, 4, 5, 6\n"
+        "*End Part\n"
         "*Instance, name=A, part=P\n*End Instance\n"
         "*Instance, name=B, part=P\n10, 0, 0\n0, 0, 0, 0, 0, 1, 90\n*End Instance\n"
         "*Surface, type=ELEMENT, name=S\nA.E, S1\n",
@@ -122,7 +156,9 @@ def test_abaqus_instances_surfaces_and_quadratic_cells(tmp_path):
 
 
 def test_binary_ply_keeps_double_precision(tmp_path):
-    header = TEXTS["a.ply"].split("end_header")[0].replace("ascii", "binary_big_endian") + "end_header\n"
+    header = (
+        TEXTS["a.ply"].split("end_header")[0].replace("ascii", "binary_big_endian") + "end_header\n"
+    )
     body = np.vstack([P + 0.1, 0 * P[0]]).T.astype(">f8").tobytes()
     body += b"".join(struct.pack(f">B{len(cell)}i", len(cell), *cell) for cell in CELLS)
     assert np.array_equal(load(tmp_path, "a.ply", header.encode() + body).p, P + 0.1)
@@ -155,7 +191,9 @@ def test_matlab_refusals(tmp_path):
 def test_meshio_and_pyvista_meshes_and_their_binary_files(tmp_path):
     points = np.vstack([P, 0 * P[0]]).T
     blocks = [("quad", [CELLS[0]]), ("triangle", [CELLS[1]]), ("line", [[4, 0]])]
-    mesh = MeshPolygon.from_mesh(meshio.Mesh(points, blocks, cell_sets={"side": [[], [], [0]], "wedge": [[], [0], []]}))
+    mesh = MeshPolygon.from_mesh(
+        meshio.Mesh(points, blocks, cell_sets={"side": [[], [], [0]], "wedge": [[], [0], []]})
+    )
     assert_sample(mesh)
     assert (boundary_length(mesh, "side"), mesh.subdomains["wedge"].tolist()) == (1, [1])
     tags = {"gmsh:physical": [[1], [2], [3]], "gmsh:geometrical": [[1], [2], [3]]}
@@ -169,7 +207,9 @@ def test_meshio_and_pyvista_meshes_and_their_binary_files(tmp_path):
     for name in ["a.vtk", "a.vtp"]:
         surface.save(tmp_path / name, binary=True)
         assert_sample(MeshPolygon.load(tmp_path / name))
-    assert MeshPolygon.from_mesh(pyvista.ImageData(dimensions=(3, 3, 1))).areas == pytest.approx([1] * 4)
+    assert MeshPolygon.from_mesh(pyvista.ImageData(dimensions=(3, 3, 1))).areas == pytest.approx(
+        [1] * 4
+    )
     with pytest.raises(MeshError, match="3D"):
         MeshPolygon.from_mesh(pyvista.ImageData(dimensions=(2, 2, 2)))
 
@@ -188,6 +228,12 @@ def test_foreign_meshes_load_and_pass_the_patch_test(row, stabilization):
     mesh = load_quietly(FOREIGN_MESHES / row["file"])
     assert mesh.nelements == int(row["cells"])
     # The listed areas of second-order meshes leave out the mid-side nodes.
-    assert mesh.areas.sum() == pytest.approx(float(row["area"]), rel=0.01 if "second order" in row["notes"] else 1e-7)
-    solution = solid_on(mesh, vem.Ogden(E=200, nu=0.3), stabilization).solve(affine_boundary(STRETCH / 2))
-    assert np.abs(solution.u - (STRETCH / 2 @ mesh.p).T.ravel()).max() < 1e-10 * np.abs(mesh.p).max()
+    assert mesh.areas.sum() == pytest.approx(
+        float(row["area"]), rel=0.01 if "second order" in row["notes"] else 1e-7
+    )
+    solution = solid_on(mesh, vem.Ogden(E=200, nu=0.3), stabilization).solve(
+        affine_boundary(STRETCH / 2)
+    )
+    assert (
+        np.abs(solution.u - (STRETCH / 2 @ mesh.p).T.ravel()).max() < 1e-10 * np.abs(mesh.p).max()
+    )

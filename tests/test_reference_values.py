@@ -1,4 +1,4 @@
-"""Against NGSolve with mixed elements of order 3 to 5 on graded meshes, and against the literature."""
+"""Against NGSolve with mixed elements of order 3 to 5 on graded meshes, and the literature."""
 
 from dataclasses import replace
 
@@ -22,7 +22,12 @@ def error(problem, value, *case, **options):
 @pytest.mark.parametrize("family", FAMILIES)
 @pytest.mark.parametrize(
     ("problem", "value", "allowed"),
-    [(shear(), 0.1653, 0.015), (shear(0.49995), 0.1535, 0.04), (cook(width=60), 1.4083, 0.06), (punch(), -0.4886, 0.001)],
+    [
+        (shear(), 0.1653, 0.015),
+        (shear(0.49995), 0.1535, 0.04),
+        (cook(width=60), 1.4083, 0.06),
+        (punch(), -0.4886, 0.001),
+    ],
     ids=["shear", "incompressible shear", "cook", "punch"],
 )
 def test_the_papers_element_approaches_the_reference(problem, value, allowed, family):
@@ -33,17 +38,31 @@ def test_the_papers_element_approaches_the_reference(problem, value, allowed, fa
 def test_the_papers_element_matches_an_independent_implementation():
     for problem, value in [(shear(), 0.1521), (cook(width=60), 0.938), (punch(), -0.4898)]:
         assert error(problem, value, "SQ1", 3, stabilization=TAYLOR) < 6e-4
-    assert error(cook(width=60), 1.17, "SQ1", 3, stabilization=vem.TaylorStabilization(incompressibility=False)) < 5e-3
+    assert (
+        error(
+            cook(width=60),
+            1.17,
+            "SQ1",
+            3,
+            stabilization=vem.TaylorStabilization(incompressibility=False),
+        )
+        < 5e-3
+    )
 
 
-@pytest.mark.parametrize(("level", "value"), [(2, 1.2428), (3, 1.3367), (4, 1.3754), (5, 1.3928), (6, 1.4009)])
+@pytest.mark.parametrize(
+    ("level", "value"), [(2, 1.2428), (3, 1.3367), (4, 1.3754), (5, 1.3928), (6, 1.4009)]
+)
 def test_q2_matches_ngsolves_q2(level, value):
     assert error(cook(width=60), value, "Q2", level) < 0.003
 
 
 def test_q1_locks_as_it_does_elsewhere():
     problem = cook(width=60)
-    solid = vem.Solid(skfem.Basis(problem.mesh("Q2", 5), skfem.ElementVector(skfem.ElementQuad1())), problem.material)
+    solid = vem.Solid(
+        skfem.Basis(problem.mesh("Q2", 5), skfem.ElementVector(skfem.ElementQuad1())),
+        problem.material,
+    )
     assert problem.probed(solid.solve(*problem.conditions)) == pytest.approx(0.42, abs=0.005)
 
 
@@ -52,7 +71,9 @@ def test_severe_punch_takes_few_iterations(stabilization):
     assert SEVERE_OGDEN.solve("DQ2S", 4, stabilization=stabilization).iterations <= 40
 
 
-@pytest.mark.parametrize(("family", "seed"), [(f, s) for f in FAMILIES for s in range(3 if f in ("DQ2S", "VRN") else 1)])
+@pytest.mark.parametrize(
+    ("family", "seed"), [(f, s) for f in FAMILIES for s in range(3 if f in ("DQ2S", "VRN") else 1)]
+)
 def test_the_default_stabilization_on_coarse_meshes_and_when_crushed(family, seed):
     assert error(cook(width=60), 1.4083, family, 3, seed=seed) < 0.03
     assert error(cook(), 0.9543, family, 3, seed=seed) < 0.03
@@ -70,7 +91,9 @@ def test_second_order_beats_q2_for_the_same_unknowns(family):
     problem = cook(width=60)
     for level in (2, 3):
         solution = problem.solve(family, level, order=2)
-        q2_error = np.exp(np.interp(np.log(len(solution.u)), np.log(unknowns), np.log(1.4083 - values)))
+        q2_error = np.exp(
+            np.interp(np.log(len(solution.u)), np.log(unknowns), np.log(1.4083 - values))
+        )
         assert abs(problem.probed(solution) - 1.4083) < q2_error
 
 
@@ -85,10 +108,15 @@ def schroeder(F, mu=185.185, lam=432.099):  # doi:10.1007/s11831-020-09477-3
 
 def deal_ii(F, mu=0.4225, nu=0.3):  # its code gallery's compressible finite-strain elasticity
     I1, J = invariants(F)
-    return mu / 2 * (J ** (-2 / 3) * I1 - 3) + mu * (1 + nu) / (6 - 12 * nu) * (J**2 - 1 - 2 * anp.log(J))
+    return mu / 2 * (J ** (-2 / 3) * I1 - 3) + mu * (1 + nu) / (6 - 12 * nu) * (
+        J**2 - 1 - 2 * anp.log(J)
+    )
 
 
-@pytest.mark.parametrize(("psi", "traction", "point", "value"), [(schroeder, 20, (48, 60), 10.595), (deal_ii, 1 / 16, (48, 52), 14.74)])
+@pytest.mark.parametrize(
+    ("psi", "traction", "point", "value"),
+    [(schroeder, 20, (48, 60), 10.595), (deal_ii, 1 / 16, (48, 52), 14.74)],
+)
 @pytest.mark.parametrize(("family", "order"), [("VRN", 1), ("VRN", 2), ("Q2", 2)])
 def test_published_values_for_cooks_membrane(psi, traction, point, value, family, order):
     solid = solid_on(cook().mesh(family, 7 - order), vem.Material(psi), order=order)
@@ -96,7 +124,9 @@ def test_published_values_for_cooks_membrane(psi, traction, point, value, family
     assert solution.at(point)[1] == pytest.approx(value, rel=0.003)
 
 
-@pytest.mark.parametrize(("family", "stabilization", "order"), [("VRN", None, 1), ("SQ1", None, 1), ("VRN", None, 2)])
+@pytest.mark.parametrize(
+    ("family", "stabilization", "order"), [("VRN", None, 1), ("SQ1", None, 1), ("VRN", None, 2)]
+)
 def test_stiff_fibres_do_not_lock(family, stabilization, order):
     material = vem.HolzapfelGasserOgden(mu=67, k1=67e3, k2=1, nu=0.49, directions=[(1, 1)])
     reference = cook().probed(cook().solve("Q2", 6, material=material))
@@ -105,8 +135,12 @@ def test_stiff_fibres_do_not_lock(family, stabilization, order):
 
 @pytest.mark.parametrize("nu", [0.3, 0.49995])
 def test_slender_cantilever_of_stretched_cells(nu):
-    mesh = vem.MeshPolygon.init_tensor(np.linspace(0, 100, 41), np.linspace(0, 1, 5)).with_defaults()
-    solution = solid_on(mesh, vem.NeoHookean(E=1, nu=nu)).solve(vem.Displacement("left", x=0, y=0), vem.Traction("right", y=1e-8))
+    mesh = vem.MeshPolygon.init_tensor(
+        np.linspace(0, 100, 41), np.linspace(0, 1, 5)
+    ).with_defaults()
+    solution = solid_on(mesh, vem.NeoHookean(E=1, nu=nu)).solve(
+        vem.Displacement("left", x=0, y=0), vem.Traction("right", y=1e-8)
+    )
     assert solution.at((100, 0.5))[1] == pytest.approx(1e-8 * 4 * 100**3 * (1 - nu**2), rel=0.02)
 
 

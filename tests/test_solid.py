@@ -1,14 +1,31 @@
 import numpy as np
 import pytest
 import skfem
-from helpers import FAMILIES, KINDS, STABILIZATIONS, STRETCH, TAYLOR, affine, affine_boundary, one_cell, random_polygon, rotation, seeds, solid_of, solid_on, square
+from helpers import (
+    FAMILIES,
+    KINDS,
+    STABILIZATIONS,
+    STRETCH,
+    TAYLOR,
+    affine,
+    affine_boundary,
+    one_cell,
+    random_polygon,
+    rotation,
+    seeds,
+    solid_of,
+    solid_on,
+    square,
+)
 from hypothesis import given
 from skfem.models.elasticity import lame_parameters, linear_elasticity
 
 import skfem_vem as vem
 
 MATERIALS = [vem.NeoHookean, vem.MooneyRivlin, vem.Ogden]
-FIBRES = vem.HolzapfelGasserOgden(mu=70, k1=300, k2=1, nu=0.4, dispersion=0.1, directions=[(1, 0.3, 0.5)])
+FIBRES = vem.HolzapfelGasserOgden(
+    mu=70, k1=300, k2=1, nu=0.4, dispersion=0.1, directions=[(1, 0.3, 0.5)]
+)
 
 
 @STABILIZATIONS
@@ -27,7 +44,9 @@ def test_patch_test_with_tractions(kind, kinematics, material):
     if material is FIBRES:
         material = vem.HolzapfelGasserOgden(mu=70, k1=300, k2=1, nu=0.4, directions=[(0, 1)])
     solid = solid_of(kind, material, 1, family="IS&S", kinematics=kinematics)
-    solution = solid.solve(vem.Displacement("left", x=0), vem.Displacement("bottom", y=0), vem.Traction("top", y=60))
+    solution = solid.solve(
+        vem.Displacement("left", x=0), vem.Displacement("bottom", y=0), vem.Traction("top", y=60)
+    )
     assert np.abs(solution.u - affine(solid, np.diag(solution.at((1, 1))))).max() < 1e-10
     assert solution.piola_stress[1, 1] == pytest.approx(60)
 
@@ -65,7 +84,9 @@ def assert_derivatives_match(solid, u):
 @pytest.mark.parametrize("material", [*(kind(E=200, nu=0.3) for kind in MATERIALS), FIBRES])
 def test_residual_and_tangent_match_finite_differences(kind, kinematics, material):
     solid = solid_of(kind, material, 1, lambda x: (1 + x[0], x[1]), "DQ2S", kinematics=kinematics)
-    assert_derivatives_match(solid, affine(solid, STRETCH) + 0.02 * np.sin(np.arange(solid.basis.N) ** 2))
+    assert_derivatives_match(
+        solid, affine(solid, STRETCH) + 0.02 * np.sin(np.arange(solid.basis.N) ** 2)
+    )
 
 
 @pytest.mark.parametrize("stretch", [0, 0.3])
@@ -105,7 +126,10 @@ def test_the_compiled_assembly_equals_scikit_fems(mesh, element):
 
 def test_threads_and_batches_change_nothing():
     mesh = square("IS&S", 5)
-    halves = [mesh.restrict(cells, return_mapping=True) for cells in np.array_split(np.arange(mesh.nelements), 8)]
+    halves = [
+        mesh.restrict(cells, return_mapping=True)
+        for cells in np.array_split(np.arange(mesh.nelements), 8)
+    ]
     u = 0.1 * np.sin(3 * mesh.p.T[:, ::-1])
     expected = np.zeros_like(u)
     for part, vertices in halves:
@@ -117,7 +141,10 @@ def tip(p, cells, stabilization, order=1, length=1.0, stress=1.0, origin=0.0):
     mesh = vem.MeshPolygon.from_cells(p * length + origin, cells).with_defaults()
     solid = solid_on(mesh, vem.MooneyRivlin(E=200 * stress, nu=0.499), stabilization, order)
     loads = vem.Traction("top", x=15 * stress), vem.BodyForce(y=-20 * stress / length)
-    return solid.solve(vem.Displacement("bottom", x=0, y=0), *loads).at(np.full(2, length + origin)) / length
+    return (
+        solid.solve(vem.Displacement("bottom", x=0, y=0), *loads).at(np.full(2, length + origin))
+        / length
+    )
 
 
 @pytest.mark.parametrize(("stabilization", "order"), [(TAYLOR, 1), (None, 1), (None, 2)])
@@ -126,15 +153,22 @@ def test_numbering_orientation_and_units_change_no_result(stabilization, order, 
     mesh, rng = vem.unit_square(FAMILIES[seed % 5], 1, seed), np.random.default_rng(seed)
     expected = tip(mesh.p, mesh.cells, stabilization, order)
     new = rng.permutation(mesh.nvertices)
-    cells = [np.roll(new[mesh.cells[k]], rng.integers(9))[:: rng.choice([-1, 1])] for k in rng.permutation(mesh.nelements)]
+    cells = [
+        np.roll(new[mesh.cells[k]], rng.integers(9))[:: rng.choice([-1, 1])]
+        for k in rng.permutation(mesh.nelements)
+    ]
     units = [{}, {"length": 1e-6}, {"length": 1e6}, {"stress": 1e9}, {"origin": 1e6}][seed // 5 % 5]
-    assert tip(mesh.p[:, np.argsort(new)], cells, stabilization, order, **units) == pytest.approx(expected, rel=1e-8)
+    assert tip(mesh.p[:, np.argsort(new)], cells, stabilization, order, **units) == pytest.approx(
+        expected, rel=1e-8
+    )
 
 
 def test_q2_far_from_the_origin():
     def shifted(offset):
         solid = solid_of("Q2", shape=lambda x: (x[0] * (1 + x[1]) + offset, x[1] + offset))
-        return solid.solve(vem.Displacement("bottom", x=0, y=0), vem.Traction("top", x=9)).at((offset + 0.7, offset + 0.9))
+        return solid.solve(vem.Displacement("bottom", x=0, y=0), vem.Traction("top", x=9)).at(
+            (offset + 0.7, offset + 0.9)
+        )
 
     assert shifted(1e6) == pytest.approx(shifted(0), rel=1e-8)
 
@@ -152,24 +186,38 @@ def test_two_materials_in_series(kind):
 @STABILIZATIONS
 def test_each_material_is_stabilized_with_its_own_moduli(stabilization):
     mesh = square("VRN", 2).with_subdomains({"a": np.arange(7), "b": np.arange(7, 16)})
-    materials, u = {"a": vem.NeoHookean(E=1, nu=0.1), "b": vem.Ogden(E=9, nu=0.4)}, 0.1 * mesh.p.T**2
+    materials, u = (
+        {"a": vem.NeoHookean(E=1, nu=0.1), "b": vem.Ogden(E=9, nu=0.4)},
+        0.1 * mesh.p.T**2,
+    )
     parts = {name: mesh.restrict(name, return_mapping=True) for name in materials}
-    energies = [solid_on(part, materials[name], stabilization).energy(u[kept].ravel()) for name, (part, kept) in parts.items()]
-    assert solid_on(mesh, materials, stabilization).energy(u.ravel()) == pytest.approx(sum(energies))
+    energies = [
+        solid_on(part, materials[name], stabilization).energy(u[kept].ravel())
+        for name, (part, kept) in parts.items()
+    ]
+    assert solid_on(mesh, materials, stabilization).energy(u.ravel()) == pytest.approx(
+        sum(energies)
+    )
 
 
 def test_bad_solids():
     mesh = square("SQ1", 1).with_subdomains({"a": [0, 1], "b": [1, 2, 3]})
     rubber = vem.NeoHookean(E=1, nu=0.3)
     attempts = {
-        "Wrap a scalar element in skfem.ElementVector": lambda: vem.Solid(vem.Basis(mesh, vem.ElementVEM1()), rubber),
+        "Wrap a scalar element in skfem.ElementVector": lambda: vem.Solid(
+            vem.Basis(mesh, vem.ElementVEM1()), rubber
+        ),
         "Cell 2 has no material": lambda: solid_on(mesh, {"a": rubber}),
-        "Cell 1 has two materials, from 'a' and 'b'": lambda: solid_on(mesh, {"a": rubber, "b": rubber}),
+        "Cell 1 has two materials, from 'a' and 'b'": lambda: solid_on(
+            mesh, {"a": rubber, "b": rubber}
+        ),
         "no subdomain named 'c'.*'a', 'b'": lambda: solid_on(mesh, {"c": rubber}),
         "plane_stress": lambda: solid_on(mesh, kinematics="3d"),
         "x is the radius": lambda: solid_on(mesh.translated((-1, 0)), kinematics="axisymmetric"),
         "defined for ElementVEM1": lambda: solid_on(mesh, None, TAYLOR, 2),
-        "Lagrange": lambda: vem.Solid(vem.Basis(skfem.MeshTri(), skfem.ElementVector(skfem.ElementTriCR())), rubber),
+        "Lagrange": lambda: vem.Solid(
+            vem.Basis(skfem.MeshTri(), skfem.ElementVector(skfem.ElementTriCR())), rubber
+        ),
         "18 finite unknowns": lambda: solid_on(mesh).residual(np.zeros(9)),
     }
     for cause, attempt in attempts.items():
@@ -178,8 +226,13 @@ def test_bad_solids():
 
 
 def test_nearly_incompressible_triangles_warn_and_their_dual_cures_them():
-    problem, triangles = vem.study.cook(), vem.MeshPolygon.from_mesh(skfem.MeshTri().refined(4).with_defaults())
+    problem, triangles = (
+        vem.study.cook(),
+        vem.MeshPolygon.from_mesh(skfem.MeshTri().refined(4).with_defaults()),
+    )
     mesh = triangles.morphed(lambda x: problem.shape(x)[0], lambda x: problem.shape(x)[1])
     with pytest.warns(UserWarning, match="triangles, which lock"):
         solid_on(mesh, problem.material)
-    assert problem.probed(solid_on(mesh.dual(), problem.material).solve(*problem.conditions)) == pytest.approx(0.9543, rel=0.02)
+    assert problem.probed(
+        solid_on(mesh.dual(), problem.material).solve(*problem.conditions)
+    ) == pytest.approx(0.9543, rel=0.02)

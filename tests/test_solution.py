@@ -17,23 +17,33 @@ def test_stresses_of_a_uniform_deformation(kind):
     solution, F = solid.solve(affine_boundary(STRETCH)), np.eye(3)
     F[:2, :2] += STRETCH
     J = np.linalg.det(F)
-    cauchy = (solid.material.mu * (F @ F.T - np.eye(3)) + solid.material.lam * np.log(J) * np.eye(3)) / J
+    cauchy = (
+        solid.material.mu * (F @ F.T - np.eye(3)) + solid.material.lam * np.log(J) * np.eye(3)
+    ) / J
     a, b, c = np.linalg.eigvalsh(cauchy)
     assert np.allclose(solution.cauchy_stress, cauchy[..., None])
     assert np.allclose(solution.vertex_stress, cauchy[..., None])
     assert np.allclose(solution.piola_stress, (J * cauchy @ np.linalg.inv(F).T)[..., None])
-    assert np.allclose(solution.von_mises, np.sqrt(((a - b) ** 2 + (b - c) ** 2 + (c - a) ** 2) / 2))
+    assert np.allclose(
+        solution.von_mises, np.sqrt(((a - b) ** 2 + (b - c) ** 2 + (c - a) ** 2) / 2)
+    )
     assert np.allclose(solution.J, J)
     assert solution.error_indicators().max() < 1e-5
 
 
 @KINDS
 def test_displacement_at_points(kind):
-    solution = solid_of(kind, shape=lambda x: (x[0] * (1 + x[1]), x[1])).solve(affine_boundary(STRETCH))
+    solution = solid_of(kind, shape=lambda x: (x[0] * (1 + x[1]), x[1])).solve(
+        affine_boundary(STRETCH)
+    )
     points = np.random.default_rng(0).random((2, 40))
     assert np.allclose(solution.at(points), STRETCH @ points)
     assert solution.at((2, 1)) == pytest.approx(STRETCH @ [2, 1])
-    for point, cause in [((1.6, 0.5), r"\(1.6, 0.5\) is outside"), (points.T, "Transpose"), ((np.nan, 0), "NaN")]:
+    for point, cause in [
+        ((1.6, 0.5), r"\(1.6, 0.5\) is outside"),
+        (points.T, "Transpose"),
+        ((np.nan, 0), "NaN"),
+    ]:
         with pytest.raises(ValueError, match=cause):
             solution.at(point)
 
@@ -59,7 +69,12 @@ def test_files_and_pictures(kind, tmp_path):
     grid = pyvista.read(tmp_path / "a.vtu")
     assert np.allclose(grid["displacement"].T[:2], solution.at(grid.points.T[:2]))
     assert np.array_equal(grid["piola_stress"][:, 1], solution.piola_stress[0, 1])
-    assert set(vem.MeshPolygon.load(tmp_path / "a.vtu").boundaries) == {"left", "right", "top", "bottom"}
+    assert set(vem.MeshPolygon.load(tmp_path / "a.vtu").boundaries) == {
+        "left",
+        "right",
+        "top",
+        "bottom",
+    }
 
     solution.save(tmp_path / "R&D.pvd")
     steps = [item.attrib for item in ElementTree.parse(tmp_path / "R&D.pvd").iter("DataSet")]
@@ -81,7 +96,10 @@ def test_indicators_fall_at_the_rate_of_the_error(family, order):
     from test_stabilization import manufactured
 
     levels = np.array([2, 3, 4])
-    estimates = [np.linalg.norm(manufactured().solve(family, level, order=order).error_indicators()) for level in levels]
+    estimates = [
+        np.linalg.norm(manufactured().solve(family, level, order=order).error_indicators())
+        for level in levels
+    ]
     assert rate(0.5**levels, estimates) == pytest.approx(order, abs=0.2)
 
 
@@ -89,7 +107,9 @@ def test_indicators_fall_at_the_rate_of_the_error(family, order):
 @pytest.mark.parametrize("seed", range(2))
 def test_adaptivity_on_cooks_membrane(width, exact, seed):
     problem = cook(width=width)
-    solution = solid_on(problem.mesh("VRN", 2, seed), problem.material).solve_adaptively(*problem.conditions, max_unknowns=6600)
+    solution = solid_on(problem.mesh("VRN", 2, seed), problem.material).solve_adaptively(
+        *problem.conditions, max_unknowns=6600
+    )
     assert 5000 < len(solution.u) <= 6600
     assert problem.probed(solution) == pytest.approx(exact, rel=0.003)
 

@@ -31,7 +31,9 @@ def test_the_result_does_not_depend_on_the_load_steps():
     at_once, stepped = (solid.solve(*punch().conditions, steps=steps) for steps in (1, 4))
     assert np.abs(at_once.u - stepped.u).max() < 1e-10
     assert [step.load_fraction for step in stepped.history] == [0, 0.25, 0.5, 0.75, 1]
-    assert [step.reaction("bottom")[1] for step in stepped.history] == pytest.approx([0, 50, 100, 150, 200], abs=1e-6)
+    assert [step.reaction("bottom")[1] for step in stepped.history] == pytest.approx(
+        [0, 50, 100, 150, 200], abs=1e-6
+    )
 
 
 @KINDS
@@ -43,13 +45,21 @@ def test_loads_in_stages(kind):
     assert np.array_equal(staged.history[0].u, first.u)
     assert np.abs(staged.u - solid.solve(*final).u).max() < 1e-9
     assert np.abs(solid.solve(CLAMP, start=staged).u).max() < 1e-12
-    assert np.abs(solid_of(kind, level=1).solve(*final, start=staged).u - solid_of(kind, level=1).solve(*final).u).max() < 1e-9
+    assert (
+        np.abs(
+            solid_of(kind, level=1).solve(*final, start=staged).u
+            - solid_of(kind, level=1).solve(*final).u
+        ).max()
+        < 1e-9
+    )
 
 
 @pytest.mark.parametrize("size", [0, 1e-9])
 def test_tiny_loads_give_the_linear_answer(size):
     solid = solid_of("VEM1")
-    small, reference = (solid.solve(CLAMP, vem.Traction("top", x=t)).at((1, 1))[0] for t in (size, 1e-4))
+    small, reference = (
+        solid.solve(CLAMP, vem.Traction("top", x=t)).at((1, 1))[0] for t in (size, 1e-4)
+    )
     assert small == pytest.approx(reference * size / 1e-4, rel=1e-4, abs=1e-15)
 
 
@@ -59,7 +69,9 @@ def test_a_half_turn_is_followed():
         return vem.Displacement("bottom", x=lambda X: c * X[0], y=lambda X: s * X[0])
 
     solid = solid_of("VEM1")
-    assert solid.solve(turn(np.pi), start=solid.solve(turn(np.pi / 2))).at((1, 1)) == pytest.approx([-2, -2])
+    assert solid.solve(turn(np.pi), start=solid.solve(turn(np.pi / 2))).at((1, 1)) == pytest.approx(
+        [-2, -2]
+    )
 
 
 @KINDS
@@ -85,7 +97,9 @@ def test_stability_is_lost_at_eulers_load(kind, level):
 def test_a_users_linear_solver_is_used_and_checked():
     solid, calls = solid_on(cook().mesh("VRN", 2), cook().material), []
     expected = solid.solve(*cook().conditions)
-    ours = solid.solve(*cook().conditions, linear_solver=lambda A, b: calls.append(1) or spsolve(A, b))
+    ours = solid.solve(
+        *cook().conditions, linear_solver=lambda A, b: calls.append(1) or spsolve(A, b)
+    )
     assert len(calls) == ours.iterations
     with pytest.warns(UserWarning, match="large residual"):
         rescued = solid.solve(*cook().conditions, linear_solver=lambda A, b: b * np.nan)

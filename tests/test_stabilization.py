@@ -1,7 +1,18 @@
 import numpy as np
 import pytest
 import skfem
-from helpers import FAMILIES, TAYLOR, one_cell, random_polygon, rate, rotation, seeds, solid_on, square
+from helpers import (
+    FAMILIES,
+    TAYLOR,
+    affine,
+    one_cell,
+    random_polygon,
+    rate,
+    rotation,
+    seeds,
+    solid_on,
+    square,
+)
 from hypothesis import given
 
 import skfem_vem as vem
@@ -10,7 +21,9 @@ from skfem_vem.study import Problem, converge, cook, punch, shear
 
 def test_taylor_polynomial():
     nu = 0.37
-    assert TAYLOR.lame(200, nu) == pytest.approx(200 * (nu + nu**2 + 3 * nu**3 + 5 * nu**4 + 11 * nu**5))
+    assert TAYLOR.lame(200, nu) == pytest.approx(
+        200 * (nu + nu**2 + 3 * nu**3 + 5 * nu**4 + 11 * nu**5)
+    )
     exact = nu / ((1 + nu) * (1 - 2 * nu))
     assert vem.TaylorStabilization(order=0, nu0=nu).lame(1, 0.1) == pytest.approx(exact)
     assert vem.TaylorStabilization(order=150, nu0=-0.25).lame(1, nu) == pytest.approx(exact)
@@ -28,9 +41,15 @@ def test_the_papers_energy_against_its_formula(nu, seed):
 
     def stabilizing(F):
         J = np.linalg.det(F)
-        return beta * (1 + lam / 200 * beta) * material.mu / 2 * ((F**2).sum() - 2 - 2 * np.log(J)) + lam / 2 * (J - 1) ** 2
+        return (
+            beta * (1 + lam / 200 * beta) * material.mu / 2 * ((F**2).sum() - 2 - 2 * np.log(J))
+            + lam / 2 * (J - 1) ** 2
+        )
 
-    sides = [(mesh.p[:, t[1:]] - mesh.p[:, t[:1]], u[:, t[1:]] - u[:, t[:1]]) for t in mesh.to_meshtri().t.T]
+    sides = [
+        (mesh.p[:, t[1:]] - mesh.p[:, t[:1]], u[:, t[1:]] - u[:, t[:1]])
+        for t in mesh.to_meshtri().t.T
+    ]
     areas = np.array([abs(np.linalg.det(X)) / 2 for X, _ in sides])
     gradients = np.array([np.eye(2) + du @ np.linalg.inv(X) for X, du in sides])
     mean = np.eye(3)
@@ -50,7 +69,9 @@ def test_the_default_energy_is_objective_and_isotropic(order, seed):
     energy = solid.energy((x - X).T.ravel())
     assert solid.energy((turn @ x - X).T.ravel()) == pytest.approx(energy, rel=1e-9)
     if order == 1:
-        assert solid_on(one_cell(turn @ p)).energy((x - turn @ X).T.ravel()) == pytest.approx(energy, rel=1e-8)
+        assert solid_on(one_cell(turn @ p)).energy((x - turn @ X).T.ravel()) == pytest.approx(
+            energy, rel=1e-8
+        )
 
 
 @pytest.mark.parametrize("nu", [-0.5, 0.3, 0.49995])
@@ -77,8 +98,13 @@ def test_tiny_edges_do_not_slow_the_solver():
 
 @pytest.mark.parametrize("problem", [shear(), cook(), punch()], ids=lambda problem: problem.name)
 def test_the_default_has_no_larger_h1_error_than_the_papers(problem):
-    results = converge(problem, FAMILIES, [2, 3], stabilizations=[None, TAYLOR], reference_level=6, cache=None)
-    ours, papers = (np.array([row.h1 for row in results.select(stabilization=name)]) for name in ("Bending", "Taylor"))
+    results = converge(
+        problem, FAMILIES, [2, 3], stabilizations=[None, TAYLOR], reference_level=6, cache=None
+    )
+    ours, papers = (
+        np.array([row.h1 for row in results.select(stabilization=name)])
+        for name in ("Bending", "Taylor")
+    )
     assert np.all(ours <= papers)
 
 
@@ -91,23 +117,35 @@ def manufactured():
 
     def stress(x):
         F = np.tile(np.eye(3)[..., None], x.shape[1])
-        F[0, :2] += 0.1 * np.array([-np.sin(2 * x[1]) * np.sin(x[0]), 2 * np.cos(2 * x[1]) * np.cos(x[0])])
+        F[0, :2] += 0.1 * np.array(
+            [-np.sin(2 * x[1]) * np.sin(x[0]), 2 * np.cos(2 * x[1]) * np.cos(x[0])]
+        )
         F[1, :2] += 0.1 * np.exp(x[0]) * np.array([x[1] ** 2, 2 * x[1]])
         inverse = np.linalg.inv(F.T).transpose(1, 2, 0)
         return material.mu * (F - inverse) + material.lam * np.log(np.linalg.det(F.T)) * inverse
 
     def force(x, i):
-        return sum(stress(x - h)[i, j] - stress(x + h)[i, j] for j, h in enumerate(1e-5 * np.eye(2)[..., None])) / 2e-5
+        return (
+            sum(
+                stress(x - h)[i, j] - stress(x + h)[i, j]
+                for j, h in enumerate(1e-5 * np.eye(2)[..., None])
+            )
+            / 2e-5
+        )
 
     conditions = [
-        vem.Displacement(["left", "bottom", "right"], x=lambda x: exact(x)[0], y=lambda x: exact(x)[1]),
+        vem.Displacement(
+            ["left", "bottom", "right"], x=lambda x: exact(x)[0], y=lambda x: exact(x)[1]
+        ),
         vem.Traction("top", x=lambda x: stress(x)[0, 1], y=lambda x: stress(x)[1, 1]),
         vem.BodyForce(x=lambda x: force(x, 0), y=lambda x: force(x, 1)),
     ]
     return Problem("manufactured", material, conditions, (0.5, 1), exact=exact)
 
 
-@pytest.mark.parametrize(("family", "order"), [*((f, k) for f in FAMILIES for k in (1, 2)), ("Q2", 2)])
+@pytest.mark.parametrize(
+    ("family", "order"), [*((f, k) for f in FAMILIES for k in (1, 2)), ("Q2", 2)]
+)
 def test_smooth_hyperelastic_solution_converges_at_the_optimal_rates(family, order):
     rows = converge(manufactured(), [family], np.arange(4, 7) - order, orders=[order], cache=None)
     measured = rate([row.diameter for row in rows], [(row.l2, row.h1) for row in rows])
@@ -116,3 +154,22 @@ def test_smooth_hyperelastic_solution_converges_at_the_optimal_rates(family, ord
 
 def test_stock_element_ignores_the_stabilization():
     assert solid_on(skfem.MeshQuad(), None, TAYLOR).stabilization is None
+
+
+@pytest.mark.parametrize("order", [1, 2])
+@pytest.mark.parametrize("kind", ["built in", "user's", "isotropic"])
+def test_tension_far_above_the_shear_modulus_leaves_the_cells_whole(kind, order):
+    material = vem.HolzapfelGasserOgden(mu=1, k1=2, k2=1, nu=0.499, directions=[(1, 0)])
+    if kind != "built in":
+        material = (
+            vem.Material(material.psi) if kind == "user's" else vem.Gent(mu=1, Jm=3, nu=0.499)
+        )
+    conditions = (
+        vem.Displacement("left", x=0),
+        vem.Displacement("bottom", y=0),
+        vem.Traction("right", x=60),
+    )
+    solid = solid_on(square("VRN", 3), material, order=order)
+    solution = solid.solve(*conditions)
+    assert solution.stable
+    assert np.abs(solution.u - affine(solid, np.diag(solution.at((1, 1))))).max() < 1e-8

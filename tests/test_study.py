@@ -13,7 +13,12 @@ from skfem_vem.study import Problem, converge, convergence, cook, shear, tasks
 
 
 def small(problem=None, **options):
-    options = {"families": ["SQ1", "Q2"], "levels": [1, 2], "reference_level": 3, "cache": None} | options
+    options = {
+        "families": ["SQ1", "Q2"],
+        "levels": [1, 2],
+        "reference_level": 3,
+        "cache": None,
+    } | options
     return converge(problem or shear(), **options)
 
 
@@ -26,20 +31,33 @@ def solves(monkeypatch):
     """The names of the tasks that get run."""
     calls = []
     for name in ("solve_case", "solve_reference"):
-        monkeypatch.setattr(convergence, name, lambda *a, name=name: calls.append(name) or getattr(tasks, name)(*a))
+        monkeypatch.setattr(
+            convergence, name, lambda *a, name=name: calls.append(name) or getattr(tasks, name)(*a)
+        )
     return calls
 
 
 def test_error_norms_of_a_known_difference():
     # The solution is affine, and the "exact" one differs from it by (x, 0).
-    problem = Problem("patch", shear().material, [affine_boundary(STRETCH)], (1, 1), exact=lambda x: STRETCH @ x + [x[0], 0 * x[0]])
+    problem = Problem(
+        "patch",
+        shear().material,
+        [affine_boundary(STRETCH)],
+        (1, 1),
+        exact=lambda x: STRETCH @ x + [x[0], 0 * x[0]],
+    )
     for row in small(problem, levels=[1], orders=[1, 2]):
         assert (row.l2, row.h1, row.h1_like) == pytest.approx(np.sqrt([1 / 3, 4 / 3, 3 / 8 + 1]))
         assert row.diameter == pytest.approx(np.sqrt(0.5))
 
 
 def test_every_combination_is_a_row(tmp_path):
-    results = small(materials=[vem.NeoHookean, vem.Ogden], nus=[0, 0.3], stabilizations=[None, TAYLOR], levels=[1, 2, 3])
+    results = small(
+        materials=[vem.NeoHookean, vem.Ogden],
+        nus=[0, 0.3],
+        stabilizations=[None, TAYLOR],
+        levels=[1, 2, 3],
+    )
     assert len(results) == 3 * 4 * (2 + 1)
     assert all(row.h1 < 1e-12 for row in results.select(family="Q2", level=3))
     rates = results.select(family="SQ1", material="Ogden", nu=0.3).rates("l2")
@@ -90,7 +108,15 @@ def test_the_key_sees_everything_that_matters(tmp_path, solves):
         (variant(kinematics="plane_stress"), {}),
         (variant(material=vem.Gent(mu=70, Jm=50, nu=0.3)), {}),
         (variant(material=vem.Gent(mu=70, Jm=51, nu=0.3)), {}),
-        *((variant(), option) for option in [{"seed": 1}, {"orders": [2]}, {"reference_level": 2}, {"stabilizations": [TAYLOR]}]),
+        *(
+            (variant(), option)
+            for option in [
+                {"seed": 1},
+                {"orders": [2]},
+                {"reference_level": 2},
+                {"stabilizations": [TAYLOR]},
+            ]
+        ),
     ]
     for _ in range(2):
         for problem, options in cases:
@@ -113,7 +139,10 @@ def test_a_failure_is_a_row_and_the_rest_go_on():
     assert "level is -1" in rows[0].failure
     assert (rows[1].failure, rows[1].unknowns) == ("", 50)
     crushed = replace(shear(), conditions=[vem.Displacement(None, x=0, y=lambda X: -2 * X[1])])
-    assert "ConvergenceError" in small(crushed, families=["SQ1"], levels=[1], reference_level=None)[0].failure
+    assert (
+        "ConvergenceError"
+        in small(crushed, families=["SQ1"], levels=[1], reference_level=None)[0].failure
+    )
 
 
 def test_process_pool():
@@ -123,6 +152,10 @@ def test_process_pool():
 
 def test_dask_cluster_on_loopback():
     distributed = pytest.importorskip("distributed")
-    cluster = distributed.LocalCluster(n_workers=1, threads_per_worker=2, host="127.0.0.1", dashboard_address=None)
+    cluster = distributed.LocalCluster(
+        n_workers=1, threads_per_worker=2, host="127.0.0.1", dashboard_address=None
+    )
     with cluster, distributed.Client(cluster) as client:
-        assert measurements(small(cook(), executor=client.get_executor())) == measurements(small(cook()))
+        assert measurements(small(cook(), executor=client.get_executor())) == measurements(
+            small(cook())
+        )

@@ -7,7 +7,11 @@ from scipy.spatial import KDTree
 
 import skfem_vem as vem
 
-PLATE = shapely.box(0, 0, 2, 1) - shapely.Point(0.5, 0.5).buffer(0.2) - shapely.box(1.5, 0.5, 1.52, 0.52)
+PLATE = (
+    shapely.box(0, 0, 2, 1)
+    - shapely.Point(0.5, 0.5).buffer(0.2)
+    - shapely.box(1.5, 0.5, 1.52, 0.52)
+)
 SLIT = shapely.box(0, 0, 2, 1) - shapely.box(0.99, 0.3, 1.01, 1)
 
 

@@ -22,7 +22,10 @@ def named_mesh():
 def assert_named_mesh(loaded):
     mesh = named_mesh()
     assert np.array_equal(loaded.t, mesh.t)
-    for ours, theirs in [(mesh.boundaries, loaded.boundaries), (mesh.subdomains, loaded.subdomains)]:
+    for ours, theirs in [
+        (mesh.boundaries, loaded.boundaries),
+        (mesh.subdomains, loaded.subdomains),
+    ]:
         assert list(ours) == list(theirs)
         assert all(np.array_equal(ours[name], theirs[name]) for name in ours)
     assert np.array_equal(loaded.boundaries["rim"].ori, mesh.boundaries["rim"].ori)

@@ -30,7 +30,9 @@ class Basis(skfem.CellBasis):
     def __new__(cls, mesh: Any = None, *args: Any, **kwargs: Any) -> "Basis":
         from .polygon_basis import PolygonBasis  # it derives from this class
 
-        return super().__new__(PolygonBasis if cls is Basis and isinstance(mesh, MeshPolygon) else cls)
+        return super().__new__(
+            PolygonBasis if cls is Basis and isinstance(mesh, MeshPolygon) else cls
+        )
 
     def __init__(
         self,
@@ -59,7 +61,9 @@ class Basis(skfem.CellBasis):
 
     @cached_property
     def basis(self) -> list[Any]:
-        return [self.elem.gbasis(self.mapping, self.X, j, tind=self.tind) for j in range(self.Nbfun)]
+        return [
+            self.elem.gbasis(self.mapping, self.X, j, tind=self.tind) for j in range(self.Nbfun)
+        ]
 
     @cached_property
     def dx(self) -> Array:

@@ -70,7 +70,9 @@ class PolygonElement(skfem.Element):
             weights = self._weights(projection, triangles)
             cell, triangle, piece, local = where = np.nonzero(weights)
             slot = local // n * width + local % n
-            entries.append((weights[where], rows[cell, triangle] * size + piece, slot, unknowns[cell, local]))
+            entries.append(
+                (weights[where], rows[cell, triangle] * size + piece, slot, unknowns[cell, local])
+            )
         weights, rows, slots, columns = map(np.concatenate, zip(*entries, strict=True))
         shared, height = self.nodal_dofs + self.facet_dofs, mesh._triangles.shape[1] * size
         total = self.nodal_dofs * mesh.nvertices + self.interior_dofs * mesh.nelements
@@ -103,7 +105,9 @@ class PolygonElement(skfem.Element):
         return (pieces.combine(list(enumerate(weights)), places, mapping.invDF(X, tind)),)
 
     def condensed(self) -> NoReturn:
-        raise NotImplementedError("Eliminate basis.interior_dofs from the assembled matrix instead.")
+        raise NotImplementedError(
+            "Eliminate basis.interior_dofs from the assembled matrix instead."
+        )
 
 
 def local_triangles(mesh: Any, cells: Array, n: int) -> tuple[Array, Array]:

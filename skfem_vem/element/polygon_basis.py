@@ -46,7 +46,9 @@ class PolygonBasis(Basis):
         first = X[0] < 1.5  # another basis's X and W repeat the rule for each triangle
         X, W = self._rule = X[:, first], W[first]
         if not np.isclose(W.sum(), 0.5):
-            raise ValueError("On polygons, quadrature is a rule on the unit triangle. Use intorder.")
+            raise ValueError(
+                "On polygons, quadrature is a rule on the unit triangle. Use intorder."
+            )
         self.X = np.hstack([X + np.array([[2 * k], [0]]) for k in range(width - 2)])
         self.W = np.tile(W, width - 2)
 
@@ -87,7 +89,9 @@ class PolygonBasis(Basis):
     def _check_padding(self) -> None:
         counts, width = self.mesh.cells.counts[self._cells].astype(float), self.mesh.t.shape[0]
         functions = counts * (self.elem.nodal_dofs + self.elem.facet_dofs) + self.elem.interior_dofs
-        waste = self.nelems * self.Nbfun**2 * (width - 2) / max((functions**2 * (counts - 2)).sum(), 1)
+        waste = (
+            self.nelems * self.Nbfun**2 * (width - 2) / max((functions**2 * (counts - 2)).sum(), 1)
+        )
         needed = 24.0 * self.nelems * self.Nbfun * (len(self._leaves) * len(self.W) + self.Nbfun)
         advice = (
             f"form.assemble(basis) pads every cell to the largest, of {width} vertices, and so "
@@ -134,9 +138,13 @@ class PolygonBasis(Basis):
         scale, matrix = np.broadcast_to(scale, self.mesh.nelements), csr_matrix((self.N, self.N))
         chosen = np.isin(np.arange(self.mesh.nelements), self._cells)
         for leaf, numbers in zip(self._leaves, leaf_unknowns(self.elem, self.dofs), strict=True):
-            for cells, unknowns, projection in leaf._groups(self.mesh, chosen) if leaf.nodal_dofs else ():
+            for cells, unknowns, projection in (
+                leaf._groups(self.mesh, chosen) if leaf.nodal_dofs else ()
+            ):
                 local = scale[cells, None, None] * projection.remainder.mT @ projection.remainder
-                rows, columns = np.broadcast_arrays(numbers[unknowns, None], numbers[unknowns[:, None]])
+                rows, columns = np.broadcast_arrays(
+                    numbers[unknowns, None], numbers[unknowns[:, None]]
+                )
                 matrix += coo_matrix((local.ravel(), (rows.ravel(), columns.ravel())), matrix.shape)
         return matrix
 
@@ -150,7 +158,12 @@ class PolygonBasis(Basis):
                 "boundary(mesh.facets_around(cells))."
             )
         return skfem.FacetBasis(
-            self.mesh, sized(self.elem), intorder=intorder, quadrature=quadrature, facets=facets, side=side
+            self.mesh,
+            sized(self.elem),
+            intorder=intorder,
+            quadrature=quadrature,
+            facets=facets,
+            side=side,
         )
 
     def project(self, interp: Any, elements: Any = None, dtype: Any = None) -> Array:
@@ -184,20 +197,28 @@ class PolygonBasis(Basis):
             raise NotImplementedError("Evaluate the parts of a composite: use basis.split(x).")
         blocks = []
         for leaf, unknowns in zip(self._leaves, leaf_unknowns(self.elem, self.dofs), strict=True):
-            block = (_piece_values(leaf, self.mesh, triangles, places) @ leaf._table(self.mesh)[1]).tocoo()
-            blocks.append(coo_matrix((block.data, (block.row, unknowns[block.col])), (len(triangles), self.N)))
+            block = (
+                _piece_values(leaf, self.mesh, triangles, places) @ leaf._table(self.mesh)[1]
+            ).tocoo()
+            blocks.append(
+                coo_matrix((block.data, (block.row, unknowns[block.col])), (len(triangles), self.N))
+            )
         return vstack(blocks).tocoo()
 
     def interpolator(self, y: Array) -> Callable[[Array], Array]:
         components = () if isinstance(self.elem, PolygonElement) else (len(self._leaves),)
-        return lambda x: (self.probes(np.reshape(x, (2, -1))) @ y).reshape(components + np.shape(x)[1:])
+        return lambda x: (self.probes(np.reshape(x, (2, -1))) @ y).reshape(
+            components + np.shape(x)[1:]
+        )
 
     def refinterp(self, y: Array, nrefs: int = 1, Nrefs: int | None = None) -> tuple[Any, Array]:
         """A ``MeshTri`` that is cut apart along the cells' edges, and ``y`` at its vertices."""
         mesh = self.mesh
         triangles = np.flatnonzero(np.isin(mesh._triangle_cells, self._cells))
         corners, t = np.unique(mesh._triangle_corners[:, triangles], return_inverse=True)
-        fine = skfem.MeshTri(np.ascontiguousarray(mesh.p[:, mesh.cells.vertices[corners]]), t.reshape(3, -1))
+        fine = skfem.MeshTri(
+            np.ascontiguousarray(mesh.p[:, mesh.cells.vertices[corners]]), t.reshape(3, -1)
+        )
         fine = fine.refined(nrefs if Nrefs is None else Nrefs)
         hosts = np.empty(fine.nvertices, dtype=int)
         hosts[fine.t] = np.resize(triangles, fine.nelements)  # children repeat their parents' order

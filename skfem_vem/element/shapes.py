@@ -50,13 +50,19 @@ def quadratic_shapes(cells: LinearProjection, triangles: Array) -> Array:
     nodes = np.concatenate([triangles, sides, bubbles], axis=2)
 
     X, W = get_quadrature_tri(4)
-    phi, dphi = map(np.array, zip(*(skfem.ElementTriP2B().lbasis(X, k) for k in range(7)), strict=True))
+    phi, dphi = map(
+        np.array, zip(*(skfem.ElementTriP2B().lbasis(X, k) for k in range(7)), strict=True)
+    )
     areas, hats = barycentric_gradients(triangle_corners(cells, triangles))
     metric = 2 * areas[..., None, None] * hats[:, :, 1:] @ hats[:, :, 1:].mT
     stiffness = np.tensordot(metric, np.einsum("aiq,bjq,q->ijab", dphi, dphi, W), axes=2)
     system = np.zeros((m, size, size))
     np.add.at(system, (cell[..., None], nodes[..., None], nodes[..., None, :]), stiffness)
-    np.add.at(system, (cell, -1, nodes), 2 * (areas / cells.areas[:, None])[..., None] * (phi @ W))
+    np.add.at(
+        system,
+        (cell, np.array(-1), nodes),
+        2 * (areas / cells.areas[:, None])[..., None] * (phi @ W),
+    )
     system[:, :, -1] = system[:, -1]
 
     given = np.concatenate([-system[:, 2 * n :, : 2 * n], np.zeros((m, size - 2 * n, 1))], axis=2)

@@ -35,12 +35,16 @@ class TriangleView:
         self.slots = ranges(0 * self.counts, self.counts)
         self.shape = len(self.counts), len(polygons.W)
         self.basis = skfem.CellBasis(
-            skfem.MeshTri(mesh.p, np.ascontiguousarray(mesh._triangles[:, triangles]), sort_t=False),
+            skfem.MeshTri(
+                mesh.p, np.ascontiguousarray(mesh._triangles[:, triangles]), sort_t=False
+            ),
             rebuilt(polygons.elem, lambda leaf: leaf._pieces),
             quadrature=polygons.quadrature,
             disable_doflocs=True,
         )
-        self.h = DiscreteField(np.broadcast_to(polygons._sizes[self.rows, None], self.basis.dx.shape))
+        self.h = DiscreteField(
+            np.broadcast_to(polygons._sizes[self.rows, None], self.basis.dx.shape)
+        )
         entries, element = [], polygons.elem
         numbers = _piece_numbers(element, self.basis.interior_dofs)
         for leaf, unknowns, pieces in zip(
@@ -50,13 +54,16 @@ class TriangleView:
             block = leaf._table(mesh)[1][wanted].tocoo()
             entries.append((block.data, pieces.T.ravel()[block.row], unknowns[block.col]))
         data, rows, columns = map(np.concatenate, zip(*entries, strict=True))
-        self.spread: Sparse = coo_matrix((data, (rows, columns)), (self.basis.N, polygons.N)).tocsr()
+        self.spread: Sparse = coo_matrix(
+            (data, (rows, columns)), (self.basis.N, polygons.N)
+        ).tocsr()
 
     def interpolate(self, values: Array) -> Any:
         if values.shape[0] != self.spread.shape[1]:
             raise ValueError(
                 f"The array has {values.shape[0]} values, but the basis has "
-                f"{self.spread.shape[1]} unknowns. Interpolate it with the basis that it belongs to."
+                f"{self.spread.shape[1]} unknowns. Interpolate it with the basis that it belongs "
+                "to."
             )
         return self.basis.interpolate(self.spread @ values)
 

@@ -56,7 +56,9 @@ class Locator:
     def _candidates(self, points: Array) -> tuple[Array, ...]:
         if points.shape[1] > _FEW_POINTS:
             return tuple(self._tree.query(shapely.points(points.T)))
-        inside = (self.low[:, None] <= points[..., None]) & (points[..., None] <= self.high[:, None])
+        inside = (self.low[:, None] <= points[..., None]) & (
+            points[..., None] <= self.high[:, None]
+        )
         return np.nonzero(inside.all(axis=0))
 
     def find(self, points: Array, depth: Callable[[Array, Array], Array]) -> Array:

@@ -60,8 +60,8 @@ class Polygons(Sequence[Array]):
     @classmethod
     def concatenate(cls, parts: Sequence[Polygons]) -> Polygons:
         return cls(
-            np.concatenate([part.vertices for part in parts] or [[]]),
-            np.concatenate([part.counts for part in parts] or [[]]),
+            np.concatenate([part.vertices for part in parts]),
+            np.concatenate([part.counts for part in parts]),
         )
 
     def __len__(self) -> int:
@@ -102,7 +102,7 @@ class Polygons(Sequence[Array]):
         """
         counts = self.counts if chosen is None else self.counts * chosen
         for count in np.flatnonzero(np.bincount(counts)[1:]) + 1:
-            cells, portion = np.flatnonzero(counts == count), max(_PORTION // count**2, 1)
+            cells, portion = np.flatnonzero(counts == count), max(_PORTION // int(count) ** 2, 1)
             for part in np.split(cells, range(portion, len(cells), portion)):
                 yield part, self.offsets[part, None] + np.arange(count)
 

@@ -151,7 +151,9 @@ class _Model:
         elif kind.startswith(("MASS", "ROTARYI", "SPRING", "DASHPOT", "CONN")):
             count, corners = 1, 1
         else:
-            raise lines.error(SOLID if _VOLUME.match(kind) else f"element type {kind!r} is not read.")
+            raise lines.error(
+                SOLID if _VOLUME.match(kind) else f"element type {kind!r} is not read."
+            )
         labels, values = [], []
         for lines.number, words in card.rows:
             values += self.labels(words, scope)
@@ -176,7 +178,10 @@ class _Model:
         labels = []
         for self.lines.number, words in card.rows:
             if "GENERATE" in card.options:
-                start, stop, step, *_ = [*self.lines.integers(self.lines.at_least(2, words, "a range")), 1]
+                start, stop, step, *_ = [
+                    *self.lines.integers(self.lines.at_least(2, words, "a range")),
+                    1,
+                ]
                 if step < 1 or (stop - start) // step > 10 * len(known) + 1_000_000:
                     raise self.lines.error("the set's range does not fit the mesh.")
                 labels += [s for k in range(start, stop + 1, step) if (s := f"{scope}{k}") in known]

@@ -67,7 +67,10 @@ class Collector:
         return MeshData(
             as_columns(self.points),
             Polygons.of(self.cells),
-            {name: np.array(edges, int).reshape(-1, 2).T for name, edges in self.boundaries.items()},
+            {
+                name: np.array(edges, int).reshape(-1, 2).T
+                for name, edges in self.boundaries.items()
+            },
             {name: np.unique(cells).astype(int) for name, cells in self.subdomains.items()},
             node_sets={name: np.array(nodes, int) for name, nodes in self.node_sets.items()},
             cell_lines=self.cell_lines,

@@ -105,7 +105,9 @@ class _Parser:
         if not self.in_blocks:
             for _ in range(lines.next_count("nodes", MAX_VERTICES)):
                 words = lines.next("a node").split()
-                self.mesh.add_node(lines.integers(words[:1])[0], lines.point(words[1:]), lines.number)
+                self.mesh.add_node(
+                    lines.integers(words[:1])[0], lines.point(words[1:]), lines.number
+                )
             return
         blocks, total, *_ = lines.next_integers(4, "the node counts")
         lines.checked_count(total, "nodes", MAX_VERTICES)
@@ -132,7 +134,9 @@ class _Parser:
     def add(self, kind: int, labels: list[int], groups: list[int]) -> None:
         lines, mesh = self.lines, self.mesh
         if kind not in _TYPES:
-            raise lines.error(SOLID if kind in _VOLUME_TYPES else f"element type {kind} is not read.")
+            raise lines.error(
+                SOLID if kind in _VOLUME_TYPES else f"element type {kind} is not read."
+            )
         corners, count = _TYPES[kind]
         if len(labels) != count:
             raise lines.error(f"the element has {len(labels)} nodes, but its type has {count}.")

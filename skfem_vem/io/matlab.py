@@ -13,7 +13,12 @@ from . import record
 from .data import MeshData
 from .vemlab import polymesher_sets
 
-_VARIABLES = [("node", "elem"), ("node", "element"), ("nodes", "elements"), ("vertices", "elements")]
+_VARIABLES = [
+    ("node", "elem"),
+    ("node", "element"),
+    ("nodes", "elements"),
+    ("vertices", "elements"),
+]
 
 
 def read(path: Path) -> MeshData:
@@ -51,7 +56,9 @@ def _mesh(nodes: Array, elements: Array, others: dict[str, Any]) -> MeshData:
     if elements.dtype == object:
         cells = Polygons.of([np.ravel(cell).tolist() for cell in elements.ravel(order="F")])
     else:
-        cells = _matrix_cells(elements.T if in_columns and len(elements) in (3, 4) else elements, nodes)
+        cells = _matrix_cells(
+            elements.T if in_columns and len(elements) in (3, 4) else elements, nodes
+        )
     tables = {
         name: others[key].astype(float)
         for key, name in [("supp", "supports"), ("load", "loads")]

@@ -1,4 +1,4 @@
-"""Stanford PLY files, text and binary. VTK's reader would round the vertices to single precision."""
+"""Stanford PLY files, text and binary. VTK's reader would round vertices to single precision."""
 
 import re
 import struct
@@ -54,7 +54,10 @@ def read(path: Path) -> MeshData:
                 numbers.append(lines.number)
     lines.expect_end()
     return MeshData(
-        as_columns(points), Polygons.of(cells), index_bases=(0, 1), cell_lines=None if binary else numbers
+        as_columns(points),
+        Polygons.of(cells),
+        index_bases=(0, 1),
+        cell_lines=None if binary else numbers,
     )
 
 
@@ -65,7 +68,9 @@ def _header(lines: Lines) -> list[_Table]:
     while (words := lines.next("end_header").split())[0] != "end_header":
         if words[0] == "element":
             count = lines.integers(lines.at_least(3, words, "an element")[2:3])[0]
-            check_count(count, f"{words[1]} rows", MAX_CELLS if words[1] == "face" else MAX_VERTICES)
+            check_count(
+                count, f"{words[1]} rows", MAX_CELLS if words[1] == "face" else MAX_VERTICES
+            )
             tables.append(_Table(words[1], count))
         elif words[0] == "property":
             codes = [_CODES.get(word, "") for word in words[1:-1] if word != "list"]

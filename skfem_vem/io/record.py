@@ -47,7 +47,9 @@ def applied(text: str | bytes, data: MeshData) -> MeshData:
             return data.noting("ignored the stored names, since the cells have been edited")
         if "cells" in record:
             cells = Polygons.of(record["cells"])
-            data = replace(data, cells=Polygons(cells.vertices + base, cells.counts), cell_lines=None)
+            data = replace(
+                data, cells=Polygons(cells.vertices + base, cells.counts), cell_lines=None
+            )
         return replace(
             data,
             boundaries={
@@ -64,7 +66,14 @@ def applied(text: str | bytes, data: MeshData) -> MeshData:
         )
     except MeshError:
         raise
-    except (ValueError, TypeError, KeyError, AttributeError, OverflowError, RecursionError) as error:
+    except (
+        ValueError,
+        TypeError,
+        KeyError,
+        AttributeError,
+        OverflowError,
+        RecursionError,
+    ) as error:
         raise MeshError(f"the {KEY} record of names is truncated or damaged ({error}).") from None
 
 

@@ -25,7 +25,9 @@ def read(path: Path) -> MeshData:
         node_sets = _commented_lists(Lines("\n" * lines.number + "\n".join(rest)))
     else:
         node_sets = _supports_and_loads(lines)
-    return MeshData(p, Polygons.of(cells), node_sets=node_sets, index_bases=(1, 0), cell_lines=numbers)
+    return MeshData(
+        p, Polygons.of(cells), node_sets=node_sets, index_bases=(1, 0), cell_lines=numbers
+    )
 
 
 def _commented_lists(lines: Lines) -> dict[str, Array]:

@@ -13,7 +13,8 @@ from .memory import plane_cells
 from .text import FORTRAN_EXPONENT, decode
 
 _SECTION = re.compile(
-    rb"^[ \t]*(DATASET|POINTS|CELLS|POLYGONS|TRIANGLE_STRIPS|CELL_TYPES|POINT_DATA|CELL_DATA)[ \t]+(.*)\n",
+    rb"^[ \t]*(DATASET|POINTS|CELLS|POLYGONS|TRIANGLE_STRIPS|CELL_TYPES|POINT_DATA|CELL_DATA)"
+    rb"[ \t]+(.*)\n",
     re.MULTILINE | re.IGNORECASE,
 )
 _ARRAY_HEAD = re.compile(rb"\s*(OFFSETS|CONNECTIVITY)[ \t]+(\w+)[ \t\r]*\n", re.IGNORECASE)
@@ -76,7 +77,9 @@ class _Stream:
     def array(self, count: int, kind: str) -> Array:
         if kind not in _TYPES:
             raise self.error(f"the number type {kind[:30]!r} is not read.")
-        truncated = self.error(f"{count:,} numbers are promised, but fewer follow. Is it truncated?")
+        truncated = self.error(
+            f"{count:,} numbers are promised, but fewer follow. Is it truncated?"
+        )
         if self.binary:
             dtype = np.dtype(">" + _TYPES[kind])
             start, self.position = self.position, self.position + count * dtype.itemsize
@@ -91,7 +94,9 @@ class _Stream:
             raise self.error("more numbers follow than this line promises. Correct its counts.")
         self.position = len(self.content) - len(rest) - 1
         try:
-            return np.array(FORTRAN_EXPONENT.sub("e", b" ".join(words).decode()).split(" ")[:count], float)
+            return np.array(
+                FORTRAN_EXPONENT.sub("e", b" ".join(words).decode()).split(" ")[:count], float
+            )
         except ValueError as error:
             raise self.error(f"expected {count:,} numbers: {str(error)[:80]}.") from None
 

@@ -29,7 +29,9 @@ def encode(data: MeshData, point_data: dict[str, Any], cell_data: dict[str, Any]
     grid, cells = SubElement(root, "UnstructuredGrid"), data.cells
     names = np.frombuffer(record.encode(data).encode(), dtype=np.uint8)
     _add(SubElement(grid, "FieldData"), record.KEY, names).set("NumberOfTuples", str(len(names)))
-    piece = SubElement(grid, "Piece", NumberOfPoints=str(data.p.shape[1]), NumberOfCells=str(len(cells)))
+    piece = SubElement(
+        grid, "Piece", NumberOfPoints=str(data.p.shape[1]), NumberOfCells=str(len(cells))
+    )
     _add(SubElement(piece, "Points"), "Points", in_space(data.p))
     topology = SubElement(piece, "Cells")
     _add(topology, "connectivity", cells.vertices)
@@ -70,7 +72,9 @@ def _field(name: str, values: Any, count: int) -> Array:
 
 def _add(parent: Element, name: str, array: Array) -> Element:
     kind = {"f": "Float", "i": "Int", "u": "UInt"}[array.dtype.kind]
-    node = SubElement(parent, "DataArray", type=f"{kind}{8 * array.itemsize}", Name=name, format="binary")
+    node = SubElement(
+        parent, "DataArray", type=f"{kind}{8 * array.itemsize}", Name=name, format="binary"
+    )
     if array.ndim > 1:
         node.set("NumberOfComponents", str(array[0].size))
     raw = array.astype(array.dtype.newbyteorder("<")).tobytes()

@@ -46,5 +46,9 @@ class Moduli:
             nu = (3 * kappa - 2 * mu) / (6 * kappa + 2 * mu)
             return cls(2 * mu * (1 + nu), nu, mu, kappa)
         nu = poisson_ratio("nu", nu)
-        E = positive("Young's modulus E", E) if mu is None else 2 * positive(shear_name, mu) * (1 + nu)
+        E = (
+            positive("Young's modulus E", E)
+            if mu is None
+            else 2 * positive(shear_name, mu) * (1 + nu)
+        )
         return cls(E, nu, E / (2 + 2 * nu), E / (3 - 6 * nu))

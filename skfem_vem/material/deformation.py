@@ -8,8 +8,6 @@ import autograd.numpy as anp
 import numpy as np
 from autograd.tracer import getval
 
-from .._types import Array
-
 
 @dataclass
 class Deformation:
@@ -20,17 +18,18 @@ class Deformation:
         area: ``F11 F22 - F12 F21``.
         stretch: ``F33``, or None where it is 1.
         components: ``F11, F12, F21, F22``. Isotropic energies do without them.
-        data: What the material has at each point, such as its fibre directions.
+        data: What the material has at each point, such as its fibre directions. Fibres see
+            ``components + fibre_shift``, if that is given.
     """
 
     norm: Any
     area: Any
     stretch: Any = None
     components: tuple[Any, ...] = ()
-    data: dict[str, Array] = field(default_factory=dict)
+    data: dict[str, Any] = field(default_factory=dict)
 
     @classmethod
-    def of(cls, a: Any, b: Any, c: Any, d: Any, stretch: Any = None, **data: Array) -> Self:
+    def of(cls, a: Any, b: Any, c: Any, d: Any, stretch: Any = None, **data: Any) -> Self:
         return cls(a * a + b * b + c * c + d * d, a * d - b * c, stretch, (a, b, c, d), data)
 
     @cached_property
@@ -67,4 +66,6 @@ class Deformation:
         a, b, c, d = self.components
         zero = np.zeros(np.shape(getval(a)))
         stretch = zero + 1 if self.stretch is None else self.stretch
-        return anp.reshape(anp.concatenate([a, b, zero, c, d, zero, zero, zero, stretch]), (3, 3, -1))
+        return anp.reshape(
+            anp.concatenate([a, b, zero, c, d, zero, zero, zero, stretch]), (3, 3, -1)
+        )

@@ -51,7 +51,9 @@ class HolzapfelGasserOgden(SplitMaterial):
         self._k1, self._k2 = positive("k1", k1), finite("k2", k2)
         self._dispersion = finite("dispersion", dispersion)
         if k2 < 0 or not 0 <= dispersion <= 1 / 3:
-            raise ValueError(f"k2 is {k2} and dispersion {dispersion}. Give k2 ≥ 0 and 0 ≤ dispersion ≤ 1/3.")
+            raise ValueError(
+                f"k2 is {k2} and dispersion {dispersion}. Give k2 ≥ 0 and 0 ≤ dispersion ≤ 1/3."
+            )
         if callable(directions) or not len(directions) or np.isscalar(directions[0]):
             raise ValueError("directions lists the fibre families. For one, write directions=[a].")
         self._directions = list(directions)
@@ -66,16 +68,23 @@ class HolzapfelGasserOgden(SplitMaterial):
             vectors = np.array([np.broadcast_to(part, count) for part in [*parts, 0.0][:3]], float)
             lengths = np.linalg.norm(vectors, axis=0)
             if len(parts) not in (2, 3) or not (np.isfinite(lengths) & (lengths > 0)).all():
-                raise ValueError("A fibre direction must be a finite, nonzero vector of 2 or 3 components.")
+                raise ValueError(
+                    "A fibre direction must be a finite, nonzero vector of 2 or 3 components."
+                )
             families.append(vectors / lengths)
         return {"fibres": np.array(families)}
 
     def _distortional(self, state: Deformation) -> Any:
-        F11, F12, F21, F22 = state.components
+        shift = state.data.get("fibre_shift", [0] * 4)
+        F11, F12, F21, F22 = (
+            entry + step for entry, step in zip(state.components, shift, strict=True)
+        )
         energy, d = self.mu / 2 * (state.I1_bar - 3), self._dispersion
         for a, b, c in state.data["fibres"]:
             I4 = anp.square(F11 * a + F12 * b) + anp.square(F21 * a + F22 * b) + state.C33 * c**2
             strain = d * (state.I1_bar - 3) + (1 - 3 * d) * (state.isochoric * I4 - 1)
             tension = anp.square(strain) * (getval(strain) > _TAUT)
-            energy = energy + self._k1 / 2 * (anp.expm1(self._k2 * tension) / self._k2 if self._k2 else tension)
+            energy = energy + self._k1 / 2 * (
+                anp.expm1(self._k2 * tension) / self._k2 if self._k2 else tension
+            )
         return energy

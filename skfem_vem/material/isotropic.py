@@ -50,7 +50,8 @@ class NeoHookean(SplitMaterial):
 class MooneyRivlin(SplitMaterial):
     """``Ψ = C10 (Ī_C - 3) + C01 (ĪI_C - 3) + κ/2 (ln J)²``, with ``μ = 2 (C10 + C01)``.
 
-    Give ``E`` and ``nu``, for ``C10 = ratio × C01``; or ``C10`` and ``C01`` with ``kappa`` or ``nu``.
+    Give ``E`` and ``nu``, for ``C10 = ratio × C01``. Or give ``C10`` and ``C01`` with ``kappa``
+    or ``nu``.
 
     >>> MooneyRivlin(C10=0.4, C01=0.1, kappa=1000).mu
     1.0
@@ -76,7 +77,9 @@ class MooneyRivlin(SplitMaterial):
 
 
 class Yeoh(SplitMaterial):
-    """``Ψ = C10 e + C20 e² + C30 e³ + κ/2 (ln J)²``, with ``e = Ī_C - 3``. Give ``kappa`` or ``nu``.
+    """``Ψ = C10 e + C20 e² + C30 e³ + κ/2 (ln J)²``, with ``e = Ī_C - 3``.
+
+    Give ``kappa`` or ``nu``.
 
     >>> Yeoh(C10=0.5, C20=-0.01, C30=0.001, kappa=1000).mu
     1.0
@@ -117,7 +120,9 @@ class ArrudaBoyce(SplitMaterial):
     1.0125
     """
 
-    def __init__(self, *, mu: float, lambda_m: float, kappa: Number = None, nu: Number = None) -> None:
+    def __init__(
+        self, *, mu: float, lambda_m: float, kappa: Number = None, nu: Number = None
+    ) -> None:
         mu, links = positive("mu", mu), positive("lambda_m", lambda_m) ** 2
         series = (1 / 2, 1 / 20, 11 / 1050, 19 / 7000, 519 / 673750)
         self._terms = {i: mu * c / links ** (i - 1) for i, c in enumerate(series, 1)}

@@ -41,12 +41,14 @@ class Material:
     """
 
     _isotropic = False  # whether the energy does without the components of F
+    _hides_fibres = False  # whether it has stiff directions that cannot be told from the rest
 
     def __init__(
         self, psi: Callable[[Any], Any], volumetric: Callable[[Any], Any] | None = None
     ) -> None:
         self._psi, self._declared = psi, volumetric
         self._moduli = self._linearized()
+        self._hides_fibres = self._is_directional()
 
     E = property(lambda self: self._moduli.E)
     nu = property(lambda self: self._moduli.nu)
@@ -84,6 +86,19 @@ class Material:
         stress = np.zeros((3, 3, len(entries[0])))
         stress[tuple(np.transpose(PLANE))] = slopes
         return stress
+
+    def _is_directional(self) -> bool:
+        angles = np.arange(12) * np.pi / 12
+        c, s = np.cos(angles), np.sin(angles)
+        for stretch in (1.05, 1.5):  # some fibres engage late
+            entries = stretch * c, stretch * s, -s / stretch, c / stretch
+            rest = self._energy(Deformation.of(*_IDENTITY[:4, None]))
+            energies = (
+                differentiate(lambda *F: self._energy(Deformation.of(*F)), entries, 0)[0] - rest
+            )
+            if energies.max() > 2 * energies.min():
+                return True
+        return False
 
     def _linearized(self) -> Moduli:
         def energy(*entries: Any) -> Any:
@@ -124,7 +139,8 @@ class Material:
         softest = np.linalg.eigvalsh(stiffness[:2, :2])[0]
         if np.abs(stress[:4]).max() > 1e-7 * abs(softest) + 1e-14 * np.abs(tangent).max():
             raise ValueError(
-                f"The energy is not stress-free at F = I: P11 = {stress[0]:g}, P12 = {stress[1]:g}, "
+                f"The energy is not stress-free at F = I: P11 = {stress[0]:g}, P12 = "
+                f"{stress[1]:g}, "
                 f"P22 = {stress[3]:g}. Is a term such as -mu ln J missing?"
             )
         stable = np.linalg.eigvalsh(stiffness)[0] > 1e-13 * np.abs(stiffness).max()

@@ -38,20 +38,32 @@ class Ogden(SplitMaterial):
     ) -> None:
         if mu is None and alpha is None:
             self._moduli = Moduli.of(E, nu, None, kappa, "the lists mu and alpha")
-            self._terms = [(r * self.mu, a) for r, a in zip(_PAPER_RATIOS, _PAPER_ALPHA, strict=True)]
+            self._terms = [
+                (r * self.mu, a) for r, a in zip(_PAPER_RATIOS, _PAPER_ALPHA, strict=True)
+            ]
             return
-        mus, alphas = (np.ravel(values).tolist() for values in (mu, alpha))  # type: ignore[arg-type]
+        mus, alphas = np.array(mu, ndmin=1).tolist(), np.array(alpha, ndmin=1).tolist()
         if len(mus) != len(alphas) or 0 in alphas or None in mus + alphas:
             raise ValueError("Give mu and alpha as lists of one length, with no alpha of 0.")
-        self._terms = [(finite("mu", m), finite("alpha", a)) for m, a in zip(mus, alphas, strict=True)]
-        self._moduli = Moduli.of(E, nu, sum(m * a for m, a in self._terms) / 2, kappa, "Σ mu alpha / 2")
+        self._terms = [
+            (finite("mu", m), finite("alpha", a)) for m, a in zip(mus, alphas, strict=True)
+        ]
+        self._moduli = Moduli.of(
+            E, nu, sum(m * a for m, a in self._terms) / 2, kappa, "Σ mu alpha / 2"
+        )
 
     def _distortional(self, state: Deformation) -> Any:
         # With x = cosh ln(λ1/λ2) - 1: λ1^α + λ2^α = 2 (λ1 λ2)^(α/2) cosh(α/2 arccosh(1 + x)).
         x = state.norm / state.area * 0.5 - 1
-        log_mean = state.log_J / 6 if state.stretch is None else state.log_J / 6 - anp.log(state.stretch) / 2
+        log_mean = (
+            state.log_J / 6
+            if state.stretch is None
+            else state.log_J / 6 - anp.log(state.stretch) / 2
+        )
         energy = -3 * sum(mu / alpha for mu, alpha in self._terms)
-        for (mu, alpha), spread in zip(self._terms, _spreads(x, [a / 2 for _, a in self._terms]), strict=True):
+        for (mu, alpha), spread in zip(
+            self._terms, _spreads(x, [a / 2 for _, a in self._terms]), strict=True
+        ):
             mean = anp.exp(alpha * log_mean)  # (λ̄1 λ̄2)^(α/2), and λ̄3 = 1 / (λ̄1 λ̄2)
             energy = energy + mu / alpha * (2 * mean * spread + 1 / (mean * mean))
         return energy

@@ -85,7 +85,7 @@ def check_overlaps(p: Array, cells: Polygons) -> None:
     repeated = ordered[1:][ordered[1:] == ordered[:-1]]
     if len(repeated):
         first, second = np.flatnonzero(directed == repeated[0])[:2]
-        raise _overlap(cells, *cells.owners[[first, second]], p[:, cells.vertices[first]])
+        raise _overlap(cells, cells.owners[[first, second]], p[:, cells.vertices[first]])
 
     # Interior edges cancel, so the boundary alone tells how often a point is covered.
     rim = np.flatnonzero(cells.twins < 0)
@@ -105,19 +105,19 @@ def check_overlaps(p: Array, cells: Polygons) -> None:
     if crossed.any():
         i, j = a[crossed.argmax()], b[crossed.argmax()]
         place = meeting_point(tails[:, i], heads[:, i], tails[:, j], heads[:, j])
-        raise _overlap(cells, *cells.owners[rim[[i, j]]], place)
+        raise _overlap(cells, cells.owners[rim[[i, j]]], place)
 
     probes = tails + along / 2 + 10 * ON_EDGE * np.array([-along[1], along[0]])
     covered_twice = winding_numbers(tails, heads, probes) > 1
     if covered_twice.any():
         place = probes[:, covered_twice.argmax()]
         outlines = shapely.polygons(shapely.linearrings(p.T[cells.vertices], indices=cells.owners))
-        first, second = np.argsort(shapely.distance(outlines, shapely.Point(place)))[:2]
-        raise _overlap(cells, first, second, place)
+        nearest = np.argsort(shapely.distance(outlines, shapely.Point(place)))
+        raise _overlap(cells, nearest[:2], place)
 
 
-def _overlap(cells: Polygons, first: int, second: int, place: Array) -> CellError:
-    first, second = sorted([first, second])
+def _overlap(cells: Polygons, pair: Array, place: Array) -> CellError:
+    first, second = sorted(pair)
     if set(cells[first]) == set(cells[second]):
         return CellError(f"cell {second} repeats cell {first}. Remove one of the two.", second)
     return CellError(

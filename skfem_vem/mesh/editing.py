@@ -60,7 +60,9 @@ def joined(first: MeshData, second: MeshData) -> MeshData:
         first.oriented | second.oriented,
     )
     pairs = coincident_vertices(data.p, data.cells)
-    data = with_hanging_nodes_listed(fused(data, pairs[:, (pairs[0] < count) != (pairs[1] < count)]))
+    data = with_hanging_nodes_listed(
+        fused(data, pairs[:, (pairs[0] < count) != (pairs[1] < count)])
+    )
     check_overlaps(data.p, data.cells)
     cells = data.cells
     in_first = cells.owners < len(first.cells)

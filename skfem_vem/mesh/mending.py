@@ -148,7 +148,9 @@ def coincident_vertices(p: Array, cells: Polygons) -> Array:
     reach = np.full(p.shape[1], np.inf)
     np.minimum.at(reach, ends, np.tile(ON_EDGE * cells.edge_lengths(p)[rim], 2) + round_off(p))
     ends = np.unique(ends)
-    pairs = ends[KDTree(p[:, ends].T).query_pairs(reach[ends].max(initial=0), output_type="ndarray")].T
+    pairs = ends[
+        KDTree(p[:, ends].T).query_pairs(reach[ends].max(initial=0), output_type="ndarray")
+    ].T
     return pairs[:, np.hypot(*(p[:, pairs[0]] - p[:, pairs[1]])) <= reach[pairs].min(axis=0)]
 
 

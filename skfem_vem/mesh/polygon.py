@@ -152,7 +152,7 @@ class MeshPolygon(PolygonTopology):
         return self._of(mended(self._data(), merge=True))
 
     def quality(self) -> Quality:
-        """Vertex counts, aspect ratios, shortest edges and concave cells; print it for a summary."""
+        """Vertex counts, aspect ratios, shortest edges and concave cells, and their summary."""
         return Quality.of(self.p, self.cells)
 
     def to_pyvista(self) -> Any:
@@ -173,7 +173,7 @@ class MeshPolygon(PolygonTopology):
     @classmethod
     def _of(cls, data: MeshData) -> Self:
         """From arrays that are known to be valid."""
-        mesh = cls(data.p, data.cells.padded(data.cells.vertices), validate=False)  # type: ignore[call-arg]
+        mesh = cls(data.p, data.cells.padded(data.cells.vertices), validate=False)
         mesh.repairs = data.repairs
         mesh._subdomains = data.subdomains or None
         mesh._boundaries = {

@@ -32,14 +32,17 @@ class Quality:
     def of(cls, p: Array, cells: Polygons) -> Self:
         shortest = np.minimum.reduceat(cells.edge_lengths(p), cells.offsets[:-1])
         concave = cells.sum(cells.turns(p) < -1e-6) > 0
-        return cls(cells.counts.copy(), aspect_ratios(p, cells), shortest, cells.diameters(p), concave)
+        return cls(
+            cells.counts.copy(), aspect_ratios(p, cells), shortest, cells.diameters(p), concave
+        )
 
     def __repr__(self) -> str:
         sizes, counts = np.unique(self.vertex_counts, return_counts=True)
+        tally = ", ".join(f"{n} in {k} cells" for n, k in zip(sizes, counts, strict=True))
         relative = self.shortest_edges / self.diameters
         return (
             f"{len(self.concave)} cells, {self.concave.sum()} concave\n"
-            f"vertices: {', '.join(f'{n} in {k} cells' for n, k in zip(sizes, counts, strict=True))}\n"
+            f"vertices: {tally}\n"
             f"aspect ratio: median {np.median(self.aspect_ratios):.3g}, "
             f"worst {self.aspect_ratios.max():.3g} in cell {self.aspect_ratios.argmax()}\n"
             f"shortest edge: {self.shortest_edges.min():.3g}; "

@@ -40,7 +40,7 @@ def refined(data: MeshData, marked: Array) -> MeshData:
         stops = sorted(outline.index(vertex) for vertex in cuts)
         for start, stop in zip([stops[-1] - len(outline), *stops[:-1]], stops, strict=True):
             children.append([*(outline[i] for i in range(start, stop + 1)), data.p.shape[1] + k])
-            parents.append(cell)
+            parents.append(int(cell))
     data = replace(data, p=np.hstack([data.p, centroids]))
     data, _ = _replacing(data, splitting, children, parents)
     check_arrays(data.p, data.cells)
@@ -105,7 +105,9 @@ def _with_side_middles(data: MeshData, cells: Polygons) -> tuple[MeshData, list[
             middle = [s + share * (t - s) for s, t in zip(points[a], points[b], strict=True)]
             on_edge = added.setdefault((min(a, b), max(a, b)), [])
             near = [v for v in (a, b, *on_edge) if v not in (outline[start], outline[stop])]
-            gap, vertex = min(((math.dist(points[v], middle), v) for v in near), default=(np.inf, 0))
+            gap, vertex = min(
+                ((math.dist(points[v], middle), v) for v in near), default=(np.inf, 0)
+            )
             if gap > _REUSE * (arc[stop] - arc[start]):
                 vertex = len(points)
                 points.append(middle)

@@ -67,7 +67,7 @@ def _with_pieces_absorbed(data: MeshData, ncells: int) -> MeshData:
         largest_beside = np.zeros(len(cells))
         np.maximum.at(largest_beside, own, areas[other])
         order = np.lexsort([-shared, areas[own] / largest_beside[own]])
-        gone, unions = np.zeros(len(cells), dtype=bool), []
+        gone, unions = np.zeros(len(cells), dtype=bool), list[list[int]]()
         for a, b in zip(own[order], other[order], strict=True):
             if len(unions) == surplus or (gone[b] and not gone[a]):
                 break  # the best neighbour has just changed: look again
@@ -112,7 +112,7 @@ def _without_short_edges(data: MeshData, is_corner: Array) -> MeshData:
         short = np.flatnonzero((relative < _SHORT_EDGE) & (ranks.min(axis=0) < 1 + rim))
         by_vertex = np.argsort(cells.vertices, kind="stable")
         bounds = np.searchsorted(cells.vertices[by_vertex], np.arange(p.shape[1] + 1))
-        claimed, chosen = np.full(len(cells), -1), []
+        claimed, chosen = np.full(len(cells), -1), list[tuple[int, int]]()
         for half_edge in short[np.argsort(relative[short], kind="stable")]:
             stays, goes = sorted(
                 [cells.vertices[half_edge], cells.heads[half_edge]], key=lambda v: (-rank[v], v)
@@ -143,7 +143,9 @@ def _lengthened(p: Array, cells: Polygons, edges: list[tuple[int, int]]) -> Arra
         others = np.setdiff1d(around.vertices, [stays, goes])
         room = np.hypot(*(p[:, others] - p[:, [goes]])).min() / 2
         along = p[:, goes] - p[:, stays]
-        trial[:, goes] += along / np.hypot(*along) * min(room, _SHORT_EDGE * np.sqrt(around.areas(p).min()))
+        trial[:, goes] += (
+            along / np.hypot(*along) * min(room, _SHORT_EDGE * np.sqrt(around.areas(p).min()))
+        )
         if (self_crossings(trial, around) < 0).all() and (around.areas(trial) > 0).all():
             p = trial
     return p

@@ -242,7 +242,9 @@ class PolygonTopology(skfem.MeshQuad1):
         raise NotImplementedError("Polygons have no reference cell. Use MeshPolygon.from_cells.")
 
     def __matmul__(self, other: Any) -> NoReturn:
-        raise NotImplementedError("One polygon mesh holds cells of any kind: use mesh.joined(other).")
+        raise NotImplementedError(
+            "One polygon mesh holds cells of any kind: use mesh.joined(other)."
+        )
 
     def _splitref(self, nrefs: int = 1) -> Self:
         return self  # skfem.visuals.svg subdivides to follow curved edges; these are straight

@@ -81,7 +81,9 @@ def _scattered(domain: Any, count: int, size: Size, rng: np.random.Generator) ->
     triangles = shapely.get_parts(shapely.constrained_delaunay_triangles(domain))
     corners = shapely.get_coordinates(triangles).reshape(-1, 4, 2)[:, :3]
     total = _CANDIDATES_PER_SEED * count + 20_000
-    chosen = rng.choice(len(triangles), total, p=shapely.area(triangles) / shapely.area(triangles).sum())
+    chosen = rng.choice(
+        len(triangles), total, p=shapely.area(triangles) / shapely.area(triangles).sum()
+    )
     points = np.einsum("nk,nkd->dn", rng.dirichlet(np.ones(3), total), corners[chosen])
     # Along a Z-order curve, equal steps of weight are patches of equal weight.
     grid = np.minimum(points * 2**16, 2**16 - 1).astype(np.int64)
@@ -117,7 +119,11 @@ def _clipped(domain: Any, p: Array, cells: Polygons) -> tuple[Array, Array, Arra
     """Which cells the boundary cuts, the pieces of those inside it, and each piece's cell."""
     x, y = p[:, cells.vertices]
     boxes = shapely.box(
-        *(bound.reduceat(z, cells.offsets[:-1]) for bound in (np.minimum, np.maximum) for z in (x, y))
+        *(
+            bound.reduceat(z, cells.offsets[:-1])
+            for bound in (np.minimum, np.maximum)
+            for z in (x, y)
+        )
     )
     cut = ~shapely.contains_properly(domain, boxes)
     near = cells[cut]

@@ -33,19 +33,25 @@ def solve_adaptively(
     progress: bool | None,
 ) -> Solution:
     if not isinstance(solid.basis.mesh, MeshPolygon):
-        raise ValueError("Adaptive refinement needs polygons. Use MeshPolygon.from_mesh and a virtual element.")
+        raise ValueError(
+            "Adaptive refinement needs polygons. Use MeshPolygon.from_mesh and a virtual element."
+        )
     if tolerance is None and max_unknowns is None:
         raise ValueError("Give tolerance, max_unknowns or both, to say when to stop.")
     goal = 0 if tolerance is None else positive("tolerance", tolerance)
     budget = _DEFAULT_BUDGET if max_unknowns is None else positive("max_unknowns", max_unknowns)
     if budget < solid.basis.N:
-        raise ValueError(f"The first mesh has {solid.basis.N} unknowns, over the budget. Start coarser.")
+        raise ValueError(
+            f"The first mesh has {solid.basis.N} unknowns, over the budget. Start coarser."
+        )
     for condition in conditions:
         _check_selector(getattr(condition, "where", getattr(condition, "subdomain", None)))
 
     solutions, full = [solid.solve(*conditions, progress=False)], False
     hidden = None if progress is None else not progress
-    with tqdm(total=budget, unit=" unknowns", disable=hidden, delay=2 * (progress is None), leave=False) as bar:
+    with tqdm(
+        total=budget, unit=" unknowns", disable=hidden, delay=2 * (progress is None), leave=False
+    ) as bar:
         while True:
             solution = solutions[-1]
             bar.update(len(solution.u) - bar.n)
@@ -60,7 +66,8 @@ def solve_adaptively(
             solutions.append(_solved(solid._on(mesh), conditions, solution))
     if tolerance is not None and estimate > max(goal, 1e-7):
         warnings.warn(
-            f"The estimated error is {estimate:.2g}, above the tolerance, at {len(solution.u)} unknowns "
+            f"The estimated error is {estimate:.2g}, above the tolerance, at {len(solution.u)} "
+            "unknowns "
             f"after {len(solutions) - 1} rounds. Raise max_unknowns, or the tolerance.",
             stacklevel=3,
         )
@@ -73,7 +80,9 @@ def _check_selector(where: Any) -> None:
         for part in where:
             _check_selector(part)
     elif not (where is None or isinstance(where, str) or callable(where)):
-        raise ValueError("Refinement changes all indices. Place the conditions by names or functions.")
+        raise ValueError(
+            "Refinement changes all indices. Place the conditions by names or functions."
+        )
 
 
 def _refined(basis: Any, indicators: Array, budget: float) -> tuple[MeshPolygon | None, bool]:

@@ -56,7 +56,9 @@ class Assembler:
         # One worker adds all the shares, in order, so that results repeat to the last bit.
         with ThreadPoolExecutor(1) as worker:
             work = ((term, batch) for term in self.terms for batch in term.batches_at(u))
-            for term, batch, values in in_order(lambda job: (*job, job[1].measure(u)), work, self.nnodes):
+            for term, batch, values in in_order(
+                lambda job: (*job, job[1].measure(u)), work, self.nnodes
+            ):
                 _require(term.admissible(values), batch)
                 derivatives = term.differentiate(batch, values, order, (pressures or {}).get(batch))
                 _require(derivatives.finite(), batch)
@@ -64,7 +66,9 @@ class Assembler:
                 if order and self.nnodes < THREADED_FROM:
                     batch.integrate(u, derivatives, self.sparsity, force, data)
                 elif order:
-                    pending.append(worker.submit(batch.integrate, u, derivatives, self.sparsity, force, data))
+                    pending.append(
+                        worker.submit(batch.integrate, u, derivatives, self.sparsity, force, data)
+                    )
                 if len(pending) > _MAX_PENDING:
                     pending.popleft().result()
         for future in pending:

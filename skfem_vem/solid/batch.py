@@ -109,7 +109,9 @@ class _Tiles:
             fill(stacked[:, :, k], block.forms[name])
         self.nodes, self.gradients = tiled(block.nodes, np.int32), tiled(block.gradients)
         hoop = np.empty((0,) * 4) if block.hoop is None else tiled(block.hoop)
-        positions = np.empty((0,) * 3) if block.positions is None else tiled(block.positions.reshape(m, -1))
+        positions = (
+            np.empty((0,) * 3) if block.positions is None else tiled(block.positions.reshape(m, -1))
+        )
         self.arrays = self.nodes, self.gradients, hoop, stacked, positions
         self.weights = np.ascontiguousarray(block.weights)
         self.slots: Array | None = None
@@ -121,9 +123,13 @@ class Batch:
     def __init__(self, blocks: list[Block], variables: Sequence[str]) -> None:
         forms = [name for name in variables if name not in _KINDS]
         self.kinds = np.array([(*_KINDS, *forms).index(name) for name in variables])
-        self._tiles = [_Tiles(block, forms + [n for n in _KINDS[-2:] if n in variables]) for block in blocks]
+        self._tiles = [
+            _Tiles(block, forms + [n for n in _KINDS[-2:] if n in variables]) for block in blocks
+        ]
         self.weights = np.concatenate([block.weights.ravel() for block in blocks])
-        self.cells = np.concatenate([b.cells.repeat(b.weights.shape[1]) for b in blocks], dtype=np.int32)
+        self.cells = np.concatenate(
+            [b.cells.repeat(b.weights.shape[1]) for b in blocks], dtype=np.int32
+        )
         self.points = np.concatenate([block.points.reshape(-1, 2) for block in blocks]).T
         self.constants: dict[str, Any] = {
             name: np.concatenate([block.constants[name].ravel() for block in blocks])
@@ -143,11 +149,20 @@ class Batch:
             kernels.measure(u, *tiles.arrays, kinds, parts[-1])
         return parts[0] if len(parts) == 1 else np.hstack(parts)
 
-    def integrate(self, u: Array, derivatives: Derivatives, sparsity: Sparsity, force: Array, data: Array) -> None:
+    def integrate(
+        self, u: Array, derivatives: Derivatives, sparsity: Sparsity, force: Array, data: Array
+    ) -> None:
         """Adds to the nodal ``force`` and, unless it is empty, to the tangent's ``data``."""
         first, pairs = 0, sorted(derivatives.curvatures)
-        curvatures = np.array([derivatives.curvatures[pair] for pair in pairs]).reshape(len(pairs), len(self.weights))
-        slopes = derivatives.slopes, derivatives.carried_slopes, np.array(pairs, int).reshape(-1, 2), curvatures
+        curvatures = np.array([derivatives.curvatures[pair] for pair in pairs]).reshape(
+            len(pairs), len(self.weights)
+        )
+        slopes = (
+            derivatives.slopes,
+            derivatives.carried_slopes,
+            np.array(pairs, int).reshape(-1, 2),
+            curvatures,
+        )
         for tiles in self._tiles:
             if tiles.slots is None:
                 tiles.slots = sparsity.slots(tiles.nodes)
@@ -157,7 +172,9 @@ class Batch:
 
     def safe_share(self, u: Array, step: Array) -> float:
         """How much of a Newton step changes no point more than its linearization can foresee."""
-        return 1 / max(kernels.step_excess(u, step, tiles.nodes, tiles.gradients) for tiles in self._tiles)
+        return 1 / max(
+            kernels.step_excess(u, step, tiles.nodes, tiles.gradients) for tiles in self._tiles
+        )
 
     def cell_means(self, values: Array) -> Array:
         """At each point, the mean of the values over its cell."""

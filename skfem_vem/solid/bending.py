@@ -11,10 +11,10 @@ from .._threads import in_order
 from .._types import Array
 from ..element.projection import LinearProjection
 from ..material.material import Material
+from .batch import Batch, Block
 from .calibration import bending_forms, first_order_springs, second_order_springs
 from .folding import FoldBarrier, Triangles, shoelace
 from .material_term import MaterialTerm
-from .batch import Batch, Block
 from .terms import Density, Term
 from .virtual_space import Group, VirtualSpace
 
@@ -37,12 +37,16 @@ class BendingStabilization:
     BendingStabilization()
     """
 
-    def _terms(self, space: VirtualSpace, chosen: Array, material: Material, kinematics: str) -> list[Term]:
+    def _terms(
+        self, space: VirtualSpace, chosen: Array, material: Material, kinematics: str
+    ) -> list[Term]:
         mu, nu = material.mu, material.nu
         bulk = mu * (1 + nu) / (1 - nu) if kinematics == "plane_stress" else material.lam + mu
         modulus = 4 * mu * bulk / (mu + bulk)  # in bending
-        # On three or four vertices, the projection already has the exact area.
-        needs_gap = space.degree == 2 or space.mesh.cells.counts[chosen].max() > 4
+        # Fibres can bear a large tension at any stretch, so they must not work on the gap. On
+        # three or four vertices there is no gap.
+        exact_area = not material._hides_fibres
+        needs_gap = space.degree == 2 or (exact_area and space.mesh.cells.counts[chosen].max() > 4)
         barrier = FoldBarrier(space, mu)
 
         def block_of(group: Group) -> tuple[Block, list[Batch]]:
@@ -57,9 +61,11 @@ class BendingStabilization:
                 forms = {"plain": modulus * second_order_springs(cells)}
             shape = (*block.weights.shape, *cells.remainder.shape[1:])
             for name, form in forms.items():
-                block.forms[name] = np.broadcast_to((form / cells.areas[:, None, None])[:, None], shape)
+                block.forms[name] = np.broadcast_to(
+                    (form / cells.areas[:, None, None])[:, None], shape
+                )
             if needs_gap:
-                block.forms["area_gap"] = _area_gap(cells, block, space.degree)
+                block.forms["area_gap"] = _area_gap(cells, block, space.degree, exact_area)
             block.positions = cells.nodes
             return block, watched
 
@@ -106,7 +112,7 @@ def _sliver_springs(cells: LinearProjection, triangles: Triangles) -> Array:
     return cells.remainder.mT @ matrix @ cells.remainder
 
 
-def _area_gap(cells: LinearProjection, block: Block, degree: int) -> Array:
+def _area_gap(cells: LinearProjection, block: Block, degree: int, exact_area: bool) -> Array:
     """The form that corrects ``det F`` at each point, so that its mean is the exact area ratio."""
     n, areas = cells.corners.shape[1], cells.areas[:, None, None]
     if degree == 1:
@@ -120,4 +126,4 @@ def _area_gap(cells: LinearProjection, block: Block, degree: int) -> Array:
     # Leave out what is not linear over the four points too: a fourth constraint would lock.
     signs = np.array([1.0, -1, 1, -1])[:, None, None]
     twist = signs * (signs * determinants).mean(axis=1, keepdims=True)
-    return (exact / areas - determinants.mean(axis=1))[:, None] - twist
+    return exact_area * (exact / areas - determinants.mean(axis=1))[:, None] - twist

@@ -44,7 +44,9 @@ class _Components:
 
     def _at(self, points: Array) -> Array:
         name = type(self).__name__
-        return np.array([evaluate(self.x, points, f"{name}'s x"), evaluate(self.y, points, f"{name}'s y")])
+        return np.array(
+            [evaluate(self.x, points, f"{name}'s x"), evaluate(self.y, points, f"{name}'s y")]
+        )
 
 
 @dataclass(frozen=True)

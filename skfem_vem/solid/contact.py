@@ -36,7 +36,10 @@ class NodalContact:
         self.facets = facets_of(space, condition.where, type(condition).__name__, outer=True)
         self.nodes = space.nodes_on(self.facets)
         self.dofs = 2 * self.nodes + np.arange(2)[:, None]
-        self.X, lengths = space.nodes[:, self.nodes], space.tributary_lengths(self.facets)[self.nodes]
+        self.X, lengths = (
+            space.nodes[:, self.nodes],
+            space.tributary_lengths(self.facets)[self.nodes],
+        )
         self.tolerance = _GAP_TOLERANCE * lengths + 100 * round_off(space.mesh.p)
         radii = np.maximum(self.X[0], lengths)
         self.penalty = _PENALTY * modulus * space.circumference(radii)
@@ -69,7 +72,9 @@ class NodalContact:
         gaps, normals, curvatures = self._gaps(u, load)
         trial, stiffness = self._trial(gaps, multipliers), multipliers.stiffening * self.penalty
         # A node that just touches counts, or a body that rests on the obstacle would be free.
-        active = (trial > 0) | ((multipliers.forces == 0) & (gaps <= 100 * self.tolerance) & ~u.any())
+        active = (trial > 0) | (
+            (multipliers.forces == 0) & (gaps <= 100 * self.tolerance) & ~u.any()
+        )
         across = normals[:, None] * normals
         blocks = np.maximum(trial, 0) * curvatures * (np.eye(2)[..., None] - across)
         blocks -= active * stiffness * across

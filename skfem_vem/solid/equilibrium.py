@@ -46,12 +46,16 @@ class Equilibrium:
         self.space, self.assembler, self.start = space, assembler, start
         self.supports, self.loads = Supports(space, conditions), Loads(space, conditions)
         self.former, self.free = former or Loads(space, ()), self.supports.free
-        self.contacts = [NodalContact(space, c, modulus, start) for c in conditions if isinstance(c, Contact)]
+        self.contacts = [
+            NodalContact(space, c, modulus, start) for c in conditions if isinstance(c, Contact)
+        ]
         self._check_restraint()
 
         self.leftover = np.zeros(len(start))
         if start.any():
-            self.leftover = (assembler.assemble(start, 1).force - self.former.force(start)) * self.free
+            self.leftover = (
+                assembler.assemble(start, 1).force - self.former.force(start)
+            ) * self.free
         multipliers = []
         for contact in self.contacts:
             touching, normals = contact.touching(start, 0)
@@ -70,14 +74,18 @@ class Equilibrium:
         check_restraint(self.space, np.concatenate(nodes), np.hstack(directions))
 
     def linear_solver(self, user_solver: UserSolver | None = None) -> LinearSolver:
-        stiff = bool(self.contacts) or any(term.carries_pressure for term in self.assembler.material_terms)
+        stiff = bool(self.contacts) or any(
+            term.carries_pressure for term in self.assembler.material_terms
+        )
         return LinearSolver(self.assembler.sparsity.pattern, self.free, user_solver, precise=stiff)
 
     def applied(self, u: Array, load: float) -> Array:
         return load * self.loads.force(u) + (1 - load) * (self.former.force(u) + self.leftover)
 
     def contact_forces(self, state: State, load: float) -> list[Array]:
-        return [c.force(state.u, load, m) for c, m in zip(self.contacts, state.multipliers, strict=True)]
+        return [
+            c.force(state.u, load, m) for c, m in zip(self.contacts, state.multipliers, strict=True)
+        ]
 
     def linearize(self, state: State, load: float) -> Linearization | None:
         u = state.u
@@ -87,7 +95,9 @@ class Equilibrium:
             return None
         external = sum(self.contact_forces(state, load), self.applied(u, load))
         tangent, symmetric = internal.tangent, True
-        changes = [c.derivative(u, load, m) for c, m in zip(self.contacts, state.multipliers, strict=True)]
+        changes = [
+            c.derivative(u, load, m) for c, m in zip(self.contacts, state.multipliers, strict=True)
+        ]
         for share, loads in [(load, self.loads), (1 - load, self.former)]:
             changes += [share * follower.derivative(u) for follower in loads.followers]
         if changes:
@@ -102,7 +112,9 @@ class Equilibrium:
     def _is_symmetric(self, matrix: Sparse) -> bool:
         skew = (matrix - matrix.T).tocoo()
         matters = self.free[skew.row] & self.free[skew.col]
-        return bool(np.abs(skew.data[matters]).max(initial=0) <= 1e-9 * np.abs(matrix.data).max(initial=0))
+        return bool(
+            np.abs(skew.data[matters]).max(initial=0) <= 1e-9 * np.abs(matrix.data).max(initial=0)
+        )
 
     def lag(self, state: State, load: float) -> Array:
         target = (1 - load) * self.start + load * self.supports.values
@@ -117,7 +129,9 @@ class Equilibrium:
         if share < 1:
             before = state.pressures or self.assembler.pressures_after(state.u, 0 * step)
             # Far from equilibrium, the pressures within a cell oscillate and mislead the tangent.
-            pressures = {b: b.cell_means(share * p + (1 - share) * before[b]) for b, p in pressures.items()}
+            pressures = {
+                b: b.cell_means(share * p + (1 - share) * before[b]) for b, p in pressures.items()
+            }
         return replace(state, u=state.u + share * step, pressures=pressures)
 
     def augmented(self, state: State, load: float) -> State | None:

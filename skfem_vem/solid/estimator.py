@@ -50,21 +50,31 @@ def error_indicators(solution: Solution) -> Array:
             unbalanced += np.array([P[0, 0] - P[2, 2], P[1, 0]]) / samples.x[0]
         for chosen, force in problem.loads.body_forces:
             unbalanced[:, chosen[cells]] += load * force._at(samples.x[:, chosen[cells]])
-        squares += areas * np.bincount(cells, samples.weights * (unbalanced**2).sum(axis=0), len(areas))
+        squares += areas * np.bincount(
+            cells, samples.weights * (unbalanced**2).sum(axis=0), len(areas)
+        )
 
     x, normals, weights = space.edge_rule(np.arange(mesh.nfacets))
     facets = np.arange(mesh.nfacets).repeat(weights.shape[1])
     near, far = mesh.f2t[:, facets]
     x = x.reshape(2, -1)
     difference = stress.at(x, near) - (far >= 0) * stress.at(x, far)
-    jumps = np.einsum("ijn,jn->in", difference[:2, :2], normals.reshape(2, -1)).reshape(normals.shape)
-    followers = [(follower.edges, follower.traction(solution.u)) for follower in problem.loads.followers]
+    jumps = np.einsum("ijn,jn->in", difference[:2, :2], normals.reshape(2, -1)).reshape(
+        normals.shape
+    )
+    followers = [
+        (follower.edges, follower.traction(solution.u)) for follower in problem.loads.followers
+    ]
     for edges, traction in problem.loads.tractions + followers:
-        jumps[:, edges.owners[:: weights.shape[1]]] -= load * traction.reshape(2, -1, weights.shape[1])
+        jumps[:, edges.owners[:: weights.shape[1]]] -= load * traction.reshape(
+            2, -1, weights.shape[1]
+        )
     for axis, held in enumerate(problem.supports.facets):
         jumps[axis, held] = 0
     for contact, multipliers in zip(problem.contacts, solution._state.multipliers, strict=True):
-        pressed = contact.nodes[contact.force(solution.u, load, multipliers)[contact.dofs].any(axis=0)]
+        pressed = contact.nodes[
+            contact.force(solution.u, load, multipliers)[contact.dofs].any(axis=0)
+        ]
         touching = np.isin(mesh.facets[:, contact.facets], pressed).all(axis=0)
         jumps[:, contact.facets[touching]] = 0
     by_facet = (weights * jumps**2).sum(axis=(0, 2)) / (mesh.f2t >= 0).sum(axis=0)

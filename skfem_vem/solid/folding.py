@@ -34,12 +34,19 @@ class Triangles:
 
     def __init__(self, space: VirtualSpace, group: Group) -> None:
         cells, n = space.mesh.cells[group.cells], group.nodes.shape[1]
-        first, second = (triangulate(space.mesh.p, cells, mirrored).reshape(-1, n - 2, 3) for mirrored in (False, True))
+        first, second = (
+            triangulate(space.mesh.p, cells, mirrored).reshape(-1, n - 2, 3)
+            for mirrored in (False, True)
+        )
         tied = (first != second).any(axis=(1, 2))
         listed = np.column_stack([np.ones_like(tied), tied])
         self.rows = np.nonzero(listed)[0].repeat(n - 2)
-        self.corners = np.stack([first, second], axis=1)[listed].reshape(-1, 3) - n * self.rows[:, None]
-        areas, self.hats = barycentric_gradients(group.projection.corners[self.rows[:, None], self.corners])
+        self.corners = (
+            np.stack([first, second], axis=1)[listed].reshape(-1, 3) - n * self.rows[:, None]
+        )
+        areas, self.hats = barycentric_gradients(
+            group.projection.corners[self.rows[:, None], self.corners]
+        )
         self.shares = areas / (group.projection.areas * (1 + tied))[self.rows]
 
 
@@ -65,10 +72,13 @@ class FoldBarrier(Term):
         return Batch([block], ["area"])
 
     def batches_at(self, u: Array) -> list[Batch]:
-        blocks, ratios = [], in_order(lambda batch: batch.measure(u)[0], self.batches, self.space.nnodes)
+        blocks, ratios = (
+            [],
+            in_order(lambda batch: batch.measure(u)[0], self.batches, self.space.nnodes),
+        )
         for batch, J in zip(self.batches, ratios, strict=True):
             if J.min() < _ONSET * J.max():
-                crushed = np.flatnonzero(J < _ONSET * batch.cell_means(J))
+                crushed = np.flatnonzero(_ONSET * batch.cell_means(J) > J)
                 blocks += [self._block(batch, crushed)] if len(crushed) else []
         return batched(blocks, self.variables)
 
@@ -82,4 +92,12 @@ class FoldBarrier(Term):
         form = shoelace(nodes.shape[1]) / mesh.areas[cells, None, None, None]
         positions = mesh.p.T[nodes] - mesh.p.T[nodes[:, :1]]
         weights = batch.weights[crushed, None]
-        return Block(cells, nodes, weights, gradients, _NOWHERE, positions=positions, forms={"cell_area": form})
+        return Block(
+            cells,
+            nodes,
+            weights,
+            gradients,
+            _NOWHERE,
+            positions=positions,
+            forms={"cell_area": form},
+        )

@@ -77,7 +77,9 @@ def _form_slopes(forms: Array, X: Array, d: Array, kind: int, D: Array) -> None:
                     D[2 * a, c] += dot * x + cross * y
                     D[2 * a + 1, c] += dot * y - cross * x
             else:
-                real, imaginary, sign = (first, first + 1, 1.0) if kind == MIRROR_RE else (first + 1, first, -1.0)
+                real, imaginary, sign = (
+                    (first, first + 1, 1.0) if kind == MIRROR_RE else (first + 1, first, -1.0)
+                )
                 for c in range(lanes):
                     x, y = X[2 * b, c] + d[2 * b, c], X[2 * b + 1, c] + d[2 * b + 1, c]
                     even, odd = forms[real, a, b, c], sign * forms[imaginary, a, b, c]
@@ -121,8 +123,10 @@ def measure(
 
 
 @helper
-def _add_initial_stress(G: Array, forms: Array, kinds: Array, slopes: Array, stressed: Array, K: Array) -> None:
-    """``slope × ∂²variable/∂u²``: into ``stressed``, a form, or for the mirrored kinds into ``K``."""
+def _add_initial_stress(
+    G: Array, forms: Array, kinds: Array, slopes: Array, stressed: Array, K: Array
+) -> None:
+    """``slope × ∂²variable/∂u²``: into ``stressed``, a form, or for mirrored kinds into ``K``."""
     n, _, lanes = G.shape
     for v in range(len(kinds)):
         kind = kinds[v]
@@ -130,18 +134,27 @@ def _add_initial_stress(G: Array, forms: Array, kinds: Array, slopes: Array, str
             for b in range(n):
                 if kind == NORM:
                     for c in range(lanes):
-                        stressed[a, b, c] += 2 * slopes[v, c] * (G[a, 0, c] * G[b, 0, c] + G[a, 1, c] * G[b, 1, c])
+                        stressed[a, b, c] += (
+                            2 * slopes[v, c] * (G[a, 0, c] * G[b, 0, c] + G[a, 1, c] * G[b, 1, c])
+                        )
                 elif kind == AREA:
                     for c in range(lanes):
-                        stressed[a, b, c] += slopes[v, c] * (G[a, 0, c] * G[b, 1, c] - G[a, 1, c] * G[b, 0, c])
+                        stressed[a, b, c] += slopes[v, c] * (
+                            G[a, 0, c] * G[b, 1, c] - G[a, 1, c] * G[b, 0, c]
+                        )
                 elif kind >= FORM:
                     for c in range(lanes):
                         stressed[a, b, c] += slopes[v, c] * forms[kind - FORM, a, b, c]
                 elif b >= a:
                     first = len(forms) - 2
-                    real, imaginary, sign = (first, first + 1, 1.0) if kind == MIRROR_RE else (first + 1, first, -1.0)
+                    real, imaginary, sign = (
+                        (first, first + 1, 1.0) if kind == MIRROR_RE else (first + 1, first, -1.0)
+                    )
                     for c in range(lanes):
-                        even, odd = slopes[v, c] * forms[real, a, b, c], sign * slopes[v, c] * forms[imaginary, a, b, c]
+                        even, odd = (
+                            slopes[v, c] * forms[real, a, b, c],
+                            sign * slopes[v, c] * forms[imaginary, a, b, c],
+                        )
                         K[2 * a, 2 * b, c] += even
                         K[2 * a + 1, 2 * b + 1, c] -= even
                         K[2 * a, 2 * b + 1, c] -= odd
@@ -168,7 +181,9 @@ def _add_material_stiffness(D: Array, pairs: Array, curvatures: Array, HD: Array
 
 
 @helper
-def _scatter(nodes: Array, slots: Array, starts: Array, stressed: Array, K: Array, count: int, data: Array) -> None:
+def _scatter(
+    nodes: Array, slots: Array, starts: Array, stressed: Array, K: Array, count: int, data: Array
+) -> None:
     """Into a CSR matrix with a 2×2 block for each entry of the node graph."""
     n = len(nodes)
     for a in range(n):
@@ -201,10 +216,14 @@ def _clear(array: Array) -> None:
 
 
 @helper
-def _weighted(source: Array, weights: Array, first: int, cell: int, q: int, count: int, out: Array) -> None:
+def _weighted(
+    source: Array, weights: Array, first: int, cell: int, q: int, count: int, out: Array
+) -> None:
     for row in range(len(source)):
         for c in range(count):
-            out[row, c] = weights[cell + c, q] * source[row, first + (cell + c) * weights.shape[1] + q]
+            out[row, c] = (
+                weights[cell + c, q] * source[row, first + (cell + c) * weights.shape[1] + q]
+            )
 
 
 @compiled
@@ -235,7 +254,11 @@ def integrate(
     """
     tiles, points, n, _, lanes = G.shape
     d, D = np.empty((2 * n, lanes)), np.empty((len(kinds), 2 * n, lanes))
-    F, P, scaled = np.empty((4, lanes)), np.empty((4, lanes)), np.zeros((len(kinds) + len(pairs), lanes))
+    F, P, scaled = (
+        np.empty((4, lanes)),
+        np.empty((4, lanes)),
+        np.zeros((len(kinds) + len(pairs), lanes)),
+    )
     forces, HD = np.zeros((2 * n, lanes)), np.zeros((2 * n, lanes))
     K, stressed = np.zeros((2 * n, 2 * n, lanes)), np.zeros((n, n, lanes))
     for tile in range(tiles):
@@ -250,7 +273,9 @@ def integrate(
                     for i in range(2 * n):
                         a, k = i // 2, 2 * (i % 2)
                         for c in range(lanes):
-                            D[v, i, c] = P[k, c] * G[tile, q, a, 0, c] + P[k + 1, c] * G[tile, q, a, 1, c]
+                            D[v, i, c] = (
+                                P[k, c] * G[tile, q, a, 0, c] + P[k + 1, c] * G[tile, q, a, 1, c]
+                            )
                 elif kinds[v] == HOOP:
                     for a in range(n):
                         for c in range(lanes):
@@ -290,12 +315,20 @@ def step_excess(u: Array, step: Array, nodes: Array, G: Array) -> float:
             _gradient(e, G[tile, q], 0.0, H)
             for c in range(lanes):
                 area = F[0, c] * F[3, c] - F[1, c] * F[2, c]
-                slope = F[0, c] * H[3, c] + H[0, c] * F[3, c] - F[1, c] * H[2, c] - H[1, c] * F[2, c]
+                slope = (
+                    F[0, c] * H[3, c] + H[0, c] * F[3, c] - F[1, c] * H[2, c] - H[1, c] * F[2, c]
+                )
                 bend = H[0, c] * H[3, c] - H[1, c] * H[2, c]
                 norm = F[0, c] ** 2 + F[1, c] ** 2 + F[2, c] ** 2 + F[3, c] ** 2
-                along = F[0, c] * H[0, c] + F[1, c] * H[1, c] + F[2, c] * H[2, c] + F[3, c] * H[3, c]
+                along = (
+                    F[0, c] * H[0, c] + F[1, c] * H[1, c] + F[2, c] * H[2, c] + F[3, c] * H[3, c]
+                )
                 size = H[0, c] ** 2 + H[1, c] ** 2 + H[2, c] ** 2 + H[3, c] ** 2
-                rates = _rate(slope, bend, -area / 2), _rate(slope, bend, area), _rate(2 * along, size, 2 * norm)
+                rates = (
+                    _rate(slope, bend, -area / 2),
+                    _rate(slope, bend, area),
+                    _rate(2 * along, size, 2 * norm),
+                )
                 excess[c] = max(excess[c], rates[0], rates[1], rates[2])
     largest = 1.0
     for c in range(lanes):
@@ -305,7 +338,7 @@ def step_excess(u: Array, step: Array, nodes: Array, G: Array) -> float:
 
 @helper
 def _rate(slope: float, bend: float, change: float) -> float:
-    """``1 / s`` for the least positive ``s`` with ``slope s + bend s² = change``, if there is one."""
+    """``1 / s`` for the least positive ``s`` with ``slope s + bend s² = change``, or at most 0."""
     half = slope / (2 * change)
     square = half * half + bend / change
     return half + np.sqrt(square) if square >= 0 else 0.0

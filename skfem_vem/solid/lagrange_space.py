@@ -16,8 +16,8 @@ from ..geometry.location import Locator
 from ..geometry.polygons import cross
 from ..io.data import MeshData
 from ..mesh.conversion import corner_mesh
-from .space import EdgeSamples, Samples, Space, sampling_matrix
 from .batch import Block
+from .space import EdgeSamples, Samples, Space, sampling_matrix
 
 _PORTION = 2_048  # cells
 
@@ -61,8 +61,12 @@ class LocalMapping(MappingIsoparametric):
 class LagrangeSpace(Space):
     def __init__(self, basis: Any, axisymmetric: bool) -> None:
         element, mesh = basis.elem.elem, basis.mesh
-        nodal = isinstance(element, skfem.ElementH1) and element.nodal_dofs == mesh.elem.nodal_dofs == 1
-        if not nodal or not np.allclose(_tabulated(element, element.doflocs.T)[0], np.eye(len(element.doflocs))):
+        nodal = (
+            isinstance(element, skfem.ElementH1) and element.nodal_dofs == mesh.elem.nodal_dofs == 1
+        )
+        if not nodal or not np.allclose(
+            _tabulated(element, element.doflocs.T)[0], np.eye(len(element.doflocs))
+        ):
             raise ValueError(
                 f"Solid needs a continuous Lagrange element, and {type(element).__name__} on "
                 f"{type(mesh).__name__} is not one. Use P1, P2, Q1, Q2 or a virtual element."
@@ -99,7 +103,8 @@ class LagrangeSpace(Space):
             folded = (determinants * determinants[:, :1] <= 0).any(axis=1)
             if folded.any():
                 raise ValueError(
-                    f"Cell {part[folded.argmax()]} is too distorted for {type(self.element).__name__}: "
+                    f"Cell {part[folded.argmax()]} is too distorted for "
+                    f"{type(self.element).__name__}: "
                     "its map folds. Use MeshPolygon.from_mesh with a virtual element."
                 )
             weights = np.abs(determinants) * rule[1] * self.circumference(points[..., 0])
@@ -111,7 +116,9 @@ class LagrangeSpace(Space):
         return (block for block, _ in self._portions(chosen, self.rule))
 
     def cell_samples(self, chosen: Array) -> Iterator[Samples]:
-        for block, values in self._portions(chosen, get_quadrature(self.mesh.refdom, 2 * self.degree + 2)):
+        for block, values in self._portions(
+            chosen, get_quadrature(self.mesh.refdom, 2 * self.degree + 2)
+        ):
             yield Samples.of(block, values, self.nnodes)
 
     def vertex_samples(self) -> Iterator[Samples]:
@@ -139,7 +146,9 @@ class LagrangeSpace(Space):
         cells = self._locator.find(points, self._depths)
         _, _, values, gradients = self._geometry(cells, self.mapping.invF(points[..., None], cells))
         nodes = self.scalar.element_dofs[:, cells].T
-        matrices = [sampling_matrix(f, nodes, self.nnodes) for f in (values, *np.moveaxis(gradients, -1, 0))]
+        matrices = [
+            sampling_matrix(f, nodes, self.nnodes) for f in (values, *np.moveaxis(gradients, -1, 0))
+        ]
         return matrices[0], matrices[1:]
 
     def at(self, points: Array) -> Sparse:
@@ -168,7 +177,9 @@ class LagrangeSpace(Space):
         x, normals, weights = self._rule_of(basis)
         functions = [function[0] for function in basis.basis]
         slopes = np.dstack([cross(normals, function.grad) for function in functions])
-        return self._edge_samples(facets, x, normals, weights, basis.element_dofs.T, np.dstack(functions), slopes)
+        return self._edge_samples(
+            facets, x, normals, weights, basis.element_dofs.T, np.dstack(functions), slopes
+        )
 
     def _corner_mesh(self) -> MeshData:
         return corner_mesh(self.mesh)

@@ -22,7 +22,9 @@ def facets_of(space: Space, where: Any, what: str, outer: bool = False) -> Array
             "with np.isclose, and use mesh.with_vertices where a selection ends inside an edge."
         )
     if outer and (space.mesh.f2t[1, facets] >= 0).any():
-        raise ValueError(f"{what} acts on the boundary, but the selector has interior facets. Leave them out.")
+        raise ValueError(
+            f"{what} acts on the boundary, but the selector has interior facets. Leave them out."
+        )
     return facets
 
 
@@ -33,13 +35,20 @@ def _nodal(samples: Samples, densities: Array) -> Array:
 class FollowerPressure:
     def __init__(self, space: Space, condition: Pressure) -> None:
         self.edges = space.edge_samples(facets_of(space, condition.where, "Pressure", outer=True))
-        self.p, self.axisymmetric = evaluate(condition.p, self.edges.x, "Pressure's p"), space.axisymmetric
+        self.p, self.axisymmetric = (
+            evaluate(condition.p, self.edges.x, "Pressure's p"),
+            space.axisymmetric,
+        )
 
     def _shape(self, u: Array) -> tuple[Array, Array]:
         """The deformed normal times the edge's stretch, and the stretch around the axis."""
         edges, nodal = self.edges, u.reshape(-1, 2)
         slope = (edges.derivatives[0] @ nodal).T
-        hoop = 1 + edges.values @ nodal[:, 0] / self._radii if self.axisymmetric else np.ones(len(self.p))
+        hoop = (
+            1 + edges.values @ nodal[:, 0] / self._radii
+            if self.axisymmetric
+            else np.ones(len(self.p))
+        )
         return edges.normals + np.array([slope[1], -slope[0]]), hoop
 
     @property
@@ -76,9 +85,15 @@ class Loads:
                 self.dead += _nodal(*self.tractions[-1])
             elif isinstance(condition, BodyForce):
                 chosen = np.zeros(space.mesh.nelements, dtype=bool)
-                chosen[select_cells(space.mesh, True if condition.subdomain is None else condition.subdomain)] = True
+                chosen[
+                    select_cells(
+                        space.mesh, True if condition.subdomain is None else condition.subdomain
+                    )
+                ] = True
                 if not chosen.any():
-                    raise ValueError("BodyForce: the subdomain matches no cell. Check its selector.")
+                    raise ValueError(
+                        "BodyForce: the subdomain matches no cell. Check its selector."
+                    )
                 self.body_forces.append((chosen, condition))
                 for samples in space.cell_samples(chosen):
                     self.dead += _nodal(samples, condition._at(samples.x))

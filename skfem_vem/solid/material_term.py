@@ -24,16 +24,22 @@ _MAX_THICKNESS_ITERATIONS = 40
 class MaterialTerm(Term):
     """``Σ weight × (Ψ(F) + extras)``.
 
-    Where the blocks have the form ``area_gap``, it is added to ``det F``, by lengthening both
-    principal stretches equally. In plane stress, ``F33`` makes the energy stationary at each point.
+    Where the blocks have the form ``area_gap``, it is added to ``det F``, by lengthening mainly
+    the smaller principal stretch. In plane stress, ``F33`` makes the energy stationary.
     """
 
-    def __init__(self, blocks: Iterable[Block], material: Material, kinematics: str, *extras: Density) -> None:
+    def __init__(
+        self, blocks: Iterable[Block], material: Material, kinematics: str, *extras: Density
+    ) -> None:
         self.material, self.plane_stress = material, kinematics == "plane_stress"
-        self.carries_pressure = material.kappa > _STIFF_VOLUME * material.mu and not self.plane_stress
+        self.carries_pressure = (
+            material.kappa > _STIFF_VOLUME * material.mu and not self.plane_stress
+        )
         first, blocks = _peeked(blocks)
         variables = ["norm", "area"] if material._isotropic else [*COMPONENTS, "area"]
-        variables += ["hoop"] * (kinematics == "axisymmetric") + ["area_gap"] * ("area_gap" in first.forms)
+        variables += ["hoop"] * (kinematics == "axisymmetric") + ["area_gap"] * (
+            "area_gap" in first.forms
+        )
         self.own = Density(tuple(variables), lambda v: material._energy(self._deformation(v)))
         super().__init__(blocks, self.own, *extras)
         for batch in self.batches:
@@ -43,11 +49,11 @@ class MaterialTerm(Term):
         stretch = getattr(v, "hoop", getattr(v, "thickness", None))
         components = [getattr(v, name) for name in COMPONENTS if hasattr(v, name)]
         norm, area = sum(map(anp.square, components)) if components else v.norm, v.area
-        if hasattr(v, "area_gap"):
-            if components:
-                components = _dilated(components, norm, area, v.area_gap)
-            norm, area = norm + 2 * v.area_gap, area + v.area_gap
-        return Deformation(norm, area, stretch, tuple(components), v.data)
+        if not hasattr(v, "area_gap"):
+            return Deformation(norm, area, stretch, tuple(components), v.data)
+        norm, area, adjusted = _with_more_area(norm, area, components, v.area_gap)
+        shift = [old - new for old, new in zip(components, adjusted, strict=True)]
+        return Deformation(norm, area, stretch, tuple(adjusted), v.data | {"fibre_shift": shift})
 
     def _area(self, values: Any) -> Array:
         return sum(values[self.row[name]] for name in ("area", "area_gap") if name in self.row)  # type: ignore[return-value]
@@ -59,10 +65,12 @@ class MaterialTerm(Term):
         return super().admissible(values) & (self._area(values) > 0) & (self._hoop(values) > 0)
 
     def _density_with(self, batch: Batch, values: Sequence[Any], thickness: Any) -> Any:
-        return self.own.function(batch.named([*self.own.variables, "thickness"], [*values, thickness]))
+        return self.own.function(
+            batch.named([*self.own.variables, "thickness"], [*values, thickness])
+        )
 
     def _thickness(self, batch: Batch, values: Sequence[Array]) -> Array:
-        """``F33`` with ``P33 = 0``, by Newton's method on its logarithm; NaN where there is none."""
+        """``F33`` with ``P33 = 0``, by Newton's method on its logarithm; NaN where that fails."""
         nu = self.material.nu
         strain = -nu / (1 - nu) * np.log(self._area(values))
         for _ in range(_MAX_THICKNESS_ITERATIONS):
@@ -75,7 +83,9 @@ class MaterialTerm(Term):
                 break
         return np.where(np.abs(step) <= 1e-9, np.exp(strain), np.nan)
 
-    def differentiate(self, batch: Batch, values: Array, order: int, pressure: Array | None) -> Derivatives:
+    def differentiate(
+        self, batch: Batch, values: Array, order: int, pressure: Array | None
+    ) -> Derivatives:
         result = super().differentiate(batch, values, order, None)
         if pressure is not None and order == 2:
             # In the initial-stress stiffness p ∂²J/∂u², the carried p replaces U'(J).
@@ -94,13 +104,17 @@ class MaterialTerm(Term):
         if not self.plane_stress or density is not self.own:
             return super()._derivatives_of(density, batch, values, order)
         variables = [*values, self._thickness(batch, values)]
-        energy, slopes, H = differentiate(lambda *v: self._density_with(batch, v[:-1], v[-1]), variables, order)
+        energy, slopes, H = differentiate(
+            lambda *v: self._density_with(batch, v[:-1], v[-1]), variables, order
+        )
         with np.errstate(all="ignore"):
             hessians = H[:-1, :-1] - H[:-1, -1:] * H[-1:, :-1] / H[-1, -1]
         return energy, slopes[:-1], hessians
 
     def pressure_at(self, values: Array) -> Array:
-        return differentiate(self.material._volumetric, [self._area(values) * self._hoop(values)], 1)[1][0]
+        return differentiate(
+            self.material._volumetric, [self._area(values) * self._hoop(values)], 1
+        )[1][0]
 
     def pressure_after(self, batch: Batch, u: Array, step: Array) -> Array:
         """``U'(J) + U''(J) δJ``, with the change of ``J`` along ``step`` to first order."""
@@ -117,12 +131,15 @@ class MaterialTerm(Term):
         values = batch.measure(u)[: len(self.own.variables)]
         v = batch.named(self.own.variables, list(values))
         kinds = np.arange(kernels.F11, kernels.F22 + 1)
-        components = list(batch.measure(u, kinds))
-        if hasattr(v, "area_gap"):
-            components = _dilated(components, sum(map(np.square, components)), v.area, v.area_gap)
-        stretch = self._thickness(batch, list(values)) if self.plane_stress else self._hoop(values) + 0 * v.area
-        F = Deformation.of(*components, stretch).F
-        return F, self.material._stress([*components, stretch], v.data)
+        vars(v).update(zip(COMPONENTS, batch.measure(u, kinds), strict=True))
+        state = self._deformation(v)
+        stretch = (
+            self._thickness(batch, list(values))
+            if self.plane_stress
+            else self._hoop(values) + 0 * v.area
+        )
+        entries = [*state.components, stretch]
+        return Deformation.of(*entries).F, self.material._stress(entries, state.data)
 
 
 def _peeked(blocks: Iterable[Block]) -> tuple[Block, Iterable[Block]]:
@@ -131,8 +148,18 @@ def _peeked(blocks: Iterable[Block]) -> tuple[Block, Iterable[Block]]:
     return first, chain([first], rest)
 
 
-def _dilated(F: list[Any], norm: Any, area: Any, gap: Any) -> list[Any]:
-    """``F`` with ``gap`` more area, and the same rotation and difference of stretches."""
-    growth = (anp.sqrt(1 + 4 * gap / (norm + 2 * area)) - 1) / 2
-    trace, spin = growth * (F[0] + F[3]), growth * (F[2] - F[1])
-    return [F[0] + trace, F[1] - spin, F[2] + spin, F[3] + trace]
+def _with_more_area(norm: Any, area: Any, F: list[Any], gap: Any) -> tuple[Any, Any, list[Any]]:
+    """The norm, area and entries after ``λ1 += t λ2³`` and ``λ2 += t λ1³`` have added ``gap``.
+
+    The stress that works on the gap is then the one across the main stretch. A large tension along
+    that stretch would overpower the stabilization.
+    """
+    squared = area * area
+    slope = norm * norm - 2 * squared
+    t = 2 * gap / (slope + anp.sqrt(slope * slope + 4 * gap * area * squared))
+    kept, added = 1 - t * area, t * norm  # F becomes kept F + added cof F
+    cofactors = [F[3], -F[2], -F[1], F[0]] if F else []
+    entries = [
+        kept * entry + added * cofactor for entry, cofactor in zip(F, cofactors, strict=True)
+    ]
+    return (kept * kept + added * added) * norm + 4 * kept * added * area, area + gap, entries

@@ -44,7 +44,9 @@ def draw(
     if by_cell:
         outlines = np.split(p.T[mesh.cells.vertices], mesh.cells.offsets[1:-1])
         fill: Any = {"facecolors": "#dce6f0"} if values is None else {"array": values, **colours}
-        shown = ax.add_collection(PolyCollection(outlines, edgecolors="face", linewidths=0.2, **fill))
+        shown = ax.add_collection(
+            PolyCollection(outlines, edgecolors="face", linewidths=0.2, **fill)
+        )
     else:
         shown = ax.tripcolor(*p, triangles.T, values, shading="gouraud", **colours)
     lines = mesh.facets.T if edges else rim

@@ -45,7 +45,9 @@ class Response:
 
     def mean(self, values: Array) -> Array:
         """The mean over each cell's reference volume, along the last axis."""
-        return (values.reshape(-1, len(self.cells)) @ self._averaging).reshape(*values.shape[:-1], -1)
+        return (values.reshape(-1, len(self.cells)) @ self._averaging).reshape(
+            *values.shape[:-1], -1
+        )
 
     @cached_property
     def J(self) -> Array:

@@ -63,7 +63,9 @@ class Solid:
         if kinematics not in KINEMATICS:
             raise ValueError(f"kinematics is {kinematics!r}. Choose one of {KINEMATICS}.")
         if not isinstance(stabilization, Stabilization | None):
-            raise TypeError(f"stabilization is {stabilization!r}. Give one such as TaylorStabilization().")
+            raise TypeError(
+                f"stabilization is {stabilization!r}. Give one such as TaylorStabilization()."
+            )
         self.basis, self.material, self.kinematics = basis, material, kinematics
         self._regions = regions_of(basis.mesh, material)
         self._space = space_of(basis, kinematics)
@@ -83,8 +85,14 @@ class Solid:
         mesh = self.basis.mesh
         if self._space.degree > 1 or self.kinematics == "plane_stress":
             return
-        counts = mesh.cells.counts if isinstance(mesh, MeshPolygon) else np.full(mesh.nelements, len(mesh.t))
-        if any(m.nu >= _LOCKING_NU and (counts[cells] == 3).mean() > 0.5 for cells, m in self._regions):
+        counts = (
+            mesh.cells.counts
+            if isinstance(mesh, MeshPolygon)
+            else np.full(mesh.nelements, len(mesh.t))
+        )
+        if any(
+            m.nu >= _LOCKING_NU and (counts[cells] == 3).mean() > 0.5 for cells, m in self._regions
+        ):
             warnings.warn(
                 "Most cells are triangles, which lock in a nearly incompressible material. "
                 "Use MeshPolygon.from_mesh(mesh).dual(), or a second-order element.",
@@ -94,7 +102,9 @@ class Solid:
     def _checked(self, u: Any) -> Array:
         u = np.ascontiguousarray(u, dtype=float)
         if u.shape != (self.basis.N,) or not np.isfinite(u).all():
-            raise ValueError(f"u has shape {u.shape}, or a NaN. Give {self.basis.N} finite unknowns.")
+            raise ValueError(
+                f"u has shape {u.shape}, or a NaN. Give {self.basis.N} finite unknowns."
+            )
         return u
 
     def energy(self, u: Array) -> float:
@@ -140,24 +150,39 @@ class Solid:
         """
         for condition in conditions:
             if not isinstance(condition, Condition):
-                raise TypeError(f"{condition!r} is no condition. Pass each on its own, or write solve(*conditions).")
+                raise TypeError(
+                    f"{condition!r} is no condition. Pass each on its own, or write "
+                    "solve(*conditions)."
+                )
         if not isinstance(steps, int | np.integer) or steps < 1:
             raise ValueError(f"steps is {steps!r}. Give a whole number from 1.")
         problem = self._problem(conditions, start)
-        newton = Newton(problem, problem.linear_solver(linear_solver), positive("tolerance", tolerance))
+        newton = Newton(
+            problem, problem.linear_solver(linear_solver), positive("tolerance", tolerance)
+        )
         history = [Solution(self, problem, problem.initial, 0.0, 0, ())]
         hidden = None if progress is None else not progress
         layout = "load {percentage:3.0f}%|{bar}| {elapsed}{postfix}"
-        with tqdm(total=1, disable=hidden, delay=2 * (progress is None), leave=False, bar_format=layout, miniters=0) as bar:
+        with tqdm(
+            total=1,
+            disable=hidden,
+            delay=2 * (progress is None),
+            leave=False,
+            bar_format=layout,
+            miniters=0,
+        ) as bar:
             newton.on_iteration = lambda count: _show(bar, history[-1].load_fraction, count)
             for load, state in newton.path(problem.initial, steps):
                 state = replace(state, pressures={})
-                history.append(Solution(self, problem, state, load, newton.iterations, tuple(history)))
+                history.append(
+                    Solution(self, problem, state, load, newton.iterations, tuple(history))
+                )
         solution = history[-1]
         solution.iterations = newton.iterations
         if solution.load_fraction < 1:
             raise ConvergenceError(
-                f"The solve stopped at {solution.load_fraction:.2%} of the load: {newton.obstacle}. "
+                f"The solve stopped at {solution.load_fraction:.2%} of the load: "
+                f"{newton.obstacle}. "
                 "The body may have no equilibrium beyond it; lower the load, or prescribe "
                 "displacements. This error's .solution is the last converged state.",
                 solution,
@@ -191,7 +216,9 @@ class Solid:
         return solve_adaptively(self, conditions, tolerance, max_unknowns, progress)
 
     def _on(self, mesh: MeshPolygon) -> "Solid":
-        return Solid(Basis(mesh, self.basis.elem), self.material, self.stabilization, self.kinematics)
+        return Solid(
+            Basis(mesh, self.basis.elem), self.material, self.stabilization, self.kinematics
+        )
 
     def _problem(self, conditions: tuple[Condition, ...], start: Solution | None) -> Equilibrium:
         u, former = np.zeros(self.basis.N), None
@@ -219,9 +246,15 @@ def _show(bar: Any, load: float, iterations: int) -> None:
 
 def _check_basis(basis: Any) -> None:
     if not isinstance(basis, skfem.CellBasis) or basis.mesh.dim() != 2:
-        raise ValueError("Solid needs a cell basis on a plane mesh. Use skfem_vem.Basis(mesh, element).")
+        raise ValueError(
+            "Solid needs a cell basis on a plane mesh. Use skfem_vem.Basis(mesh, element)."
+        )
     element = basis.elem
-    if not isinstance(element, skfem.ElementVector) or element.dim != 2 or hasattr(element.elem, "elem"):
+    if (
+        not isinstance(element, skfem.ElementVector)
+        or element.dim != 2
+        or hasattr(element.elem, "elem")
+    ):
         raise ValueError(
             f"Solid needs a vector basis with two components, not a scalar or mixed "
             f"{type(element).__name__}. Wrap a scalar element in skfem.ElementVector."
@@ -241,7 +274,13 @@ def regions_of(mesh: Any, material: Any) -> list[tuple[Array, Material]]:
     counts = masks.sum(axis=0)
     if (counts != 1).any():
         cell = (counts != 1).argmax()
-        names = " and ".join(repr(name) for name, mask in zip(by_name, masks, strict=True) if mask[cell])
+        names = " and ".join(
+            repr(name) for name, mask in zip(by_name, masks, strict=True) if mask[cell]
+        )
         cause = f"two materials, from {names}" if names else "no material"
-        raise ValueError(f"Cell {cell} has {cause}. The subdomains must cover each cell exactly once.")
-    return [(mask, value) for mask, value in zip(masks, by_name.values(), strict=True) if mask.any()]
+        raise ValueError(
+            f"Cell {cell} has {cause}. The subdomains must cover each cell exactly once."
+        )
+    return [
+        (mask, value) for mask, value in zip(masks, by_name.values(), strict=True) if mask.any()
+    ]

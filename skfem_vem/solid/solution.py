@@ -61,7 +61,7 @@ class Solution:
         self.coarser: tuple[Solution, ...] = ()
 
     def __repr__(self) -> str:
-        return f"<Solution of {len(self.u)} unknowns at load {self.load_fraction:.4g}, after {self.iterations} iterations>"
+        return f"<Solution of {len(self.u)} unknowns at load {self.load_fraction:.4g}>"
 
     @property
     def history(self) -> tuple[Solution, ...]:
@@ -129,13 +129,17 @@ class Solution:
         nodes, facets = nodes_of(space, where, "reaction")
         sources = [(self._support_forces, problem.supports.facets)]
         pushes = problem.contact_forces(self._state, self.load_fraction)
-        sources += [(push, [c.facets] * 2) for push, c in zip(pushes, problem.contacts, strict=True)]
+        sources += [
+            (push, [c.facets] * 2) for push, c in zip(pushes, problem.contacts, strict=True)
+        ]
         total = np.zeros(2)
         for forces, held in sources:
             for axis in range(2):
                 whole = space.tributary_lengths(held[axis])[nodes]
                 part = space.tributary_lengths(np.intersect1d(held[axis], facets))[nodes]
-                shares = np.divide(part, whole, out=np.ones(len(nodes)), where=(whole > 0) & bool(len(facets)))
+                shares = np.divide(
+                    part, whole, out=np.ones(len(nodes)), where=(whole > 0) & bool(len(facets))
+                )
                 total[axis] += shares @ forces[2 * nodes + axis]
         return total
 
@@ -147,7 +151,10 @@ class Solution:
         and then only a positive definite symmetric part is conclusive.
         """
         if not hasattr(self, "_stable"):
-            self._judge(self._problem.linear_solver(), self._problem.linearize(self._state, self.load_fraction))
+            self._judge(
+                self._problem.linear_solver(),
+                self._problem.linearize(self._state, self.load_fraction),
+            )
         return self._stable
 
     def _judge(self, solver: LinearSolver, state: Linearization | None) -> bool | None:
@@ -170,7 +177,10 @@ class Solution:
             name: np.moveaxis(getattr(self, name), -1, 0).reshape(len(self.J), 9)
             for name in ("cauchy_stress", "piola_stress")
         }
-        return {"displacement": in_space(displacement)}, by_cell | {"von_mises": self.von_mises, "J": self.J}
+        return {"displacement": in_space(displacement)}, by_cell | {
+            "von_mises": self.von_mises,
+            "J": self.J,
+        }
 
     def save(self, path: FilePath) -> None:
         """Write the reference mesh and its fields to ``.vtu``, or the whole history to ``.pvd``."""
@@ -181,7 +191,9 @@ class Solution:
         files = {f"{path.stem}_{k:04d}.vtu": step for k, step in enumerate(self.history)}
         for name, step in files.items():
             step.save(path.with_name(name))
-        write_atomically(path, encode_series({name: step.load_fraction for name, step in files.items()}))
+        write_atomically(
+            path, encode_series({name: step.load_fraction for name, step in files.items()})
+        )
 
     def to_pyvista(self, deformed: bool = True) -> Any:
         """As ``MeshPolygon.to_pyvista``, with the displacement and the stresses."""
@@ -197,7 +209,15 @@ class Solution:
         mesh = self._space.outline
         return mesh.cells.vertices[triangulate(p, mesh.cells)].T, mesh._triangle_cells
 
-    def plot(self, field: Any = "von_mises", *, path: FilePath | None = None, scale: float = 1.0, ax: Any = None, **style: Any) -> Any:
+    def plot(
+        self,
+        field: Any = "von_mises",
+        *,
+        path: FilePath | None = None,
+        scale: float = 1.0,
+        ax: Any = None,
+        **style: Any,
+    ) -> Any:
         """Draw the deformed mesh with matplotlib, which needs no display, and return the axes.
 
         Args:
@@ -212,11 +232,18 @@ class Solution:
 
         mesh = self._space.outline
         u = self.u.reshape(-1, 2)[: mesh.nvertices].T
-        on_cells = {"von_mises": lambda: self.von_mises, "J": lambda: self.J, "pressure": lambda: -np.trace(self.cauchy_stress) / 3}
+        on_cells = {
+            "von_mises": lambda: self.von_mises,
+            "J": lambda: self.J,
+            "pressure": lambda: -np.trace(self.cauchy_stress) / 3,
+        }
         on_vertices = {"displacement": np.hypot(*u), "ux": u[0], "uy": u[1]}
         if isinstance(field, str):
             if field not in on_cells | on_vertices:
-                raise ValueError(f"There is no field {field!r}. Choose one of {[*on_cells, *on_vertices]}, or give an array.")
+                raise ValueError(
+                    f"There is no field {field!r}. Choose one of {[*on_cells, *on_vertices]}, or "
+                    "give an array."
+                )
             style.setdefault("label", field.replace("von_mises", "von Mises stress"))
             by_cell = field in on_cells
             field = on_cells[field]() if by_cell else on_vertices[field]

@@ -38,7 +38,9 @@ class Samples:
         functions = values, block.gradients[..., 0], block.gradients[..., 1]
         value, *derivatives = (sampling_matrix(f, block.nodes, nnodes) for f in functions)
         owners = block.cells.repeat(block.weights.shape[1])
-        return Samples(block.points.reshape(-1, 2).T, block.weights.ravel(), value, derivatives, owners)
+        return Samples(
+            block.points.reshape(-1, 2).T, block.weights.ravel(), value, derivatives, owners
+        )
 
 
 @dataclass
@@ -64,7 +66,8 @@ class Space:
         self.size = float(np.ptp(self.mesh.p, axis=1).max())
         if axisymmetric and self.mesh.p[0].min() < -1e-9 * self.size:
             raise ValueError(
-                f"In axisymmetry x is the radius, but the mesh reaches x = {self.mesh.p[0].min():g}. "
+                "In axisymmetry x is the radius, but the mesh reaches x = "
+                f"{self.mesh.p[0].min():g}. "
                 "Keep only the half with x ≥ 0."
             )
 
@@ -77,7 +80,7 @@ class Space:
         return 2 * np.pi * radii if self.axisymmetric else 1.0
 
     def cell_samples(self, chosen: Array) -> Iterator[Samples]:
-        """A fine rule over the ``chosen`` cells, a mask, in portions; virtual functions projected."""
+        """A fine rule over the ``chosen`` cells, in portions. Virtual functions are projected."""
         raise NotImplementedError
 
     def vertex_samples(self) -> Iterator[Samples]:
@@ -93,7 +96,7 @@ class Space:
         return function(self.nodes)
 
     def on_outline(self, values: Array) -> Array:
-        """Values at the mesh's vertices, or at the nodes, as values at the vertices of ``outline``."""
+        """Values at the mesh's vertices, or at the nodes, carried to the vertices of ``outline``."""
         count, dofs = self.outline.nvertices, self.scalar.facet_dofs
         if values.shape in [(count,), (self.nnodes,)]:
             return values[:count]
@@ -116,11 +119,20 @@ class Space:
         raise NotImplementedError
 
     def _edge_samples(
-        self, facets: Array, x: Array, normals: Array, weights: Array, nodes: Array, values: Array, slopes: Array
+        self,
+        facets: Array,
+        x: Array,
+        normals: Array,
+        weights: Array,
+        nodes: Array,
+        values: Array,
+        slopes: Array,
     ) -> EdgeSamples:
         value, along = (sampling_matrix(f, nodes, self.nnodes) for f in (values, slopes))
         owners = np.repeat(facets, weights.shape[1])
-        return EdgeSamples(x.reshape(2, -1), weights.ravel(), value, [along], owners, normals.reshape(2, -1))
+        return EdgeSamples(
+            x.reshape(2, -1), weights.ravel(), value, [along], owners, normals.reshape(2, -1)
+        )
 
     def nodes_on(self, facets: Array) -> Array:
         return self.scalar.dofs.get_facet_dofs(facets).flatten()
@@ -143,5 +155,9 @@ class Space:
             return self.mesh
         data, on_edges = replace(self._corner_mesh(), p=self.nodes), self.scalar.facet_dofs
         if on_edges.size:
-            data = data.with_vertices_on_edges(np.tile(self.mesh.facets, len(on_edges)), on_edges.ravel())
-        return MeshPolygon._of(replace(without_unused_vertices(counter_clockwise(data)), repairs=()))
+            data = data.with_vertices_on_edges(
+                np.tile(self.mesh.facets, len(on_edges)), on_edges.ravel()
+            )
+        return MeshPolygon._of(
+            replace(without_unused_vertices(counter_clockwise(data)), repairs=())
+        )

@@ -21,9 +21,17 @@ class Sparsity:
         graph.sort_indices()
         self.size = 4 * graph.nnz
         if self.size >= 2**31:
-            raise MeshError(f"the tangent would have {self.size:,} entries, past the limit of 2³¹. Use fewer cells.")
-        self.starts, self._neighbours = graph.indptr.astype(np.int32), graph.indices.astype(np.int32)
-        self._rows = np.concatenate([[0], np.cumsum(2 * np.diff(self.starts).repeat(2))]).astype(np.int32)
+            raise MeshError(
+                f"the tangent would have {self.size:,} entries, past the limit of 2³¹. Use fewer "
+                "cells."
+            )
+        self.starts, self._neighbours = (
+            graph.indptr.astype(np.int32),
+            graph.indices.astype(np.int32),
+        )
+        self._rows = np.concatenate([[0], np.cumsum(2 * np.diff(self.starts).repeat(2))]).astype(
+            np.int32
+        )
         self._columns = np.empty(self.size, dtype=np.int32)
         _fill_columns(self.starts, self._neighbours, self._columns)
 
@@ -67,8 +75,10 @@ def _find_slots(nodes: Array, starts: Array, neighbours: Array, slots: Array) ->
 
 
 @compiled
-def force_sensitivity(rows: Array, columns: Array, data: Array, X: Array, u: Array, out: Array) -> None:
-    """``Σ_j |K_ij| (|u_j| + |X_j - X_i|)``: times ε, what rounding a cell's shape does to a force."""
+def force_sensitivity(
+    rows: Array, columns: Array, data: Array, X: Array, u: Array, out: Array
+) -> None:
+    """``Σ_j |K_ij| (|u_j| + |X_j - X_i|)``: times ε, the round-off in a force."""
     for row in range(len(out)):
         total, x, y = 0.0, X[0, row // 2], X[1, row // 2]
         for k in range(rows[row], rows[row + 1], 2):

@@ -20,8 +20,10 @@ def nodes_of(space: Space, where: object, what: str) -> tuple[Array, Array]:
     if not isinstance(where, DofsView):
         facets = facets_of(space, where, what)
         return space.nodes_on(facets), facets
-    if where.obj.N != 2 * space.nnodes or not len(where):
-        raise ValueError(f"{what}: get_dofs matched nothing, or is not from this solid's basis. Check it.")
+    if 2 * space.nnodes != where.obj.N or not len(where):
+        raise ValueError(
+            f"{what}: get_dofs matched nothing, or is not from this solid's basis. Check it."
+        )
     return np.unique(where.flatten() // 2), np.empty(0, dtype=int)
 
 
@@ -49,7 +51,8 @@ class Supports:
                     raise ValueError(
                         f"Two different values are prescribed for u_{'xy'[axis]} at "
                         f"{format_point(space.nodes[:, node])}: {values[node, axis]:g} and "
-                        f"{given[axis, clash.argmax()]:g}. Make the conditions agree where they meet."
+                        f"{given[axis, clash.argmax()]:g}. Make the conditions agree where they "
+                        "meet."
                     )
                 values[nodes, axis] = given[axis]
                 self.facets[axis] = np.union1d(self.facets[axis], facets)
@@ -68,7 +71,10 @@ def check_restraint(space: Space, nodes: Array, directions: Array) -> None:
     facet_parts = cell_parts[mesh.f2t[0]]
     node_parts = np.zeros(space.nnodes, dtype=int)
     node_parts[mesh.facets] = facet_parts
-    for dofs, parts in [(space.scalar.facet_dofs, facet_parts), (space.scalar.interior_dofs, cell_parts)]:
+    for dofs, parts in [
+        (space.scalar.facet_dofs, facet_parts),
+        (space.scalar.interior_dofs, cell_parts),
+    ]:
         if dofs.size:
             node_parts[dofs] = parts
     end, facet = np.nonzero(node_parts[mesh.facets] != facet_parts)
@@ -86,11 +92,20 @@ def check_restraint(space: Space, nodes: Array, directions: Array) -> None:
         place[parts] = np.arange(len(parts))
 
         held = bodies[node_parts[nodes]] == body
-        rows = [_motions(arms[:, nodes[held]], directions[:, held], place[node_parts[nodes[held]]], len(parts))]
+        rows = [
+            _motions(
+                arms[:, nodes[held]],
+                directions[:, held],
+                place[node_parts[nodes[held]]],
+                len(parts),
+            )
+        ]
         pins = bodies[hinged_parts] == body
         for axis in np.eye(2)[..., None]:
             sides = [place[node_parts[hinges[pins]]], place[hinged_parts[pins]]]
-            first, second = (_motions(arms[:, hinges[pins]], axis, side, len(parts)) for side in sides)
+            first, second = (
+                _motions(arms[:, hinges[pins]], axis, side, len(parts)) for side in sides
+            )
             rows.append(first - second)
         matrix = np.vstack(rows)
         if space.axisymmetric:  # a ring can only slide along the axis
@@ -99,10 +114,16 @@ def check_restraint(space: Space, nodes: Array, directions: Array) -> None:
         _, strengths, motions = np.linalg.svd(matrix, full_matrices=False)
         loose = motions[strengths <= 1e-8]
         if len(loose):
-            whose = "the body" if len(bodies) == 1 else f"a part of the mesh near {format_point(centre)}"
+            whose = (
+                "the body"
+                if len(bodies) == 1
+                else f"a part of the mesh near {format_point(centre)}"
+            )
             raise ValueError(
-                f"The supports leave a rigid motion free: {whose} can {_described(loose, centre, size)}. "
-                "Add a Displacement that prevents it; an obstacle counts only where it already touches."
+                f"The supports leave a rigid motion free: {whose} can "
+                f"{_described(loose, centre, size)}. "
+                "Add a Displacement that prevents it; an obstacle counts only where it already "
+                "touches."
             )
 
 

@@ -11,8 +11,8 @@ from ..element.shapes import barycentric_gradients
 from ..geometry.ellipse import aspect_ratios
 from ..material.constants import poisson_ratio
 from ..material.material import Material
-from .material_term import MaterialTerm
 from .batch import Block
+from .material_term import MaterialTerm
 from .terms import Density, Term
 from .virtual_space import VirtualSpace
 
@@ -47,11 +47,19 @@ class TaylorStabilization:
         """The Taylor polynomial of ``λ = E/3 (1 / (1 - 2ν) - 1 / (1 + ν))``, with its sign."""
         stiff, soft, step = 1 - 2 * self.nu0, 1 + self.nu0, nu - self.nu0
         powers = range(self.order + 1)
-        return E / 3 * sum((2 * step / stiff) ** k / stiff - (-step / soft) ** k / soft for k in powers)
+        return (
+            E
+            / 3
+            * sum((2 * step / stiff) ** k / stiff - (-step / soft) ** k / soft for k in powers)
+        )
 
-    def _terms(self, space: VirtualSpace, chosen: Array, material: Material, kinematics: str) -> list[Term]:
+    def _terms(
+        self, space: VirtualSpace, chosen: Array, material: Material, kinematics: str
+    ) -> list[Term]:
         if space.degree != 1:
-            raise ValueError("TaylorStabilization is defined for ElementVEM1. Leave it out for ElementVEM2.")
+            raise ValueError(
+                "TaylorStabilization is defined for ElementVEM1. Leave it out for ElementVEM2."
+            )
         lam = abs(self.lame(material.E, material.nu))
         betas = np.empty(len(chosen))
         betas[chosen] = np.sqrt(aspect_ratios(space.mesh.p, space.mesh.cells[chosen]))
@@ -64,7 +72,9 @@ class TaylorStabilization:
             mu = beta * (1 + self.incompressibility * lam / material.E * beta) * material.mu
             centres, volumes = cells.centroids[:, None], space.volumes(group)[:, None]
             gradients = cells.mean_gradients[:, None]
-            removed.append(Block(group.cells, group.nodes, -volumes, gradients, centres, constants={"mu": mu}))
+            removed.append(
+                Block(group.cells, group.nodes, -volumes, gradients, centres, constants={"mu": mu})
+            )
 
             triangles, corners = space.triangles(group)
             areas, hats = barycentric_gradients(corners)
@@ -72,9 +82,21 @@ class TaylorStabilization:
             nodes = group.nodes[owner[:, None], triangles.reshape(-1, 3)]
             weights = (areas * volumes / cells.areas[:, None]).reshape(-1, 1)
             hats = hats.reshape(-1, 1, 3, 2)
-            added.append(Block(group.cells[owner], nodes, weights, hats, centres[owner], constants={"mu": mu[owner]}))
+            added.append(
+                Block(
+                    group.cells[owner],
+                    nodes,
+                    weights,
+                    hats,
+                    centres[owner],
+                    constants={"mu": mu[owner]},
+                )
+            )
 
         def density(v: Any) -> Any:
             return v.mu * (0.5 * v.norm - 1 - anp.log(v.area)) + lam / 2 * anp.square(v.area - 1)
 
-        return [MaterialTerm(consistent, material, kinematics), Term(added + removed, Density(("norm", "area"), density))]
+        return [
+            MaterialTerm(consistent, material, kinematics),
+            Term(added + removed, Density(("norm", "area"), density)),
+        ]

@@ -40,14 +40,23 @@ class Term:
     def admissible(self, values: Array) -> Array:
         return values[self.row["area"]] > 0
 
-    def differentiate(self, batch: Batch, values: Array, order: int, pressure: Array | None) -> Derivatives:
+    def differentiate(
+        self, batch: Batch, values: Array, order: int, pressure: Array | None
+    ) -> Derivatives:
         result = Derivatives(*values.shape)
         for density in self.densities:
             rows = [self.row[name] for name in density.variables]
-            result.add(rows, *self._derivatives_of(density, batch, [values[row] for row in rows], order))
+            result.add(
+                rows, *self._derivatives_of(density, batch, [values[row] for row in rows], order)
+            )
         return result
 
     def _derivatives_of(
         self, density: Density, batch: Batch, values: list[Array], order: int
     ) -> tuple[Array, Array, Array]:
-        return differentiate(lambda *v: density.function(batch.named(density.variables, v)), values, order, density.linear)
+        return differentiate(
+            lambda *v: density.function(batch.named(density.variables, v)),
+            values,
+            order,
+            density.linear,
+        )

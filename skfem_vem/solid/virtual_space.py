@@ -15,8 +15,8 @@ from ..element.projection import LinearProjection
 from ..element.shapes import barycentric_gradients, triangle_corners
 from ..geometry.polygons import cross
 from ..io.data import MeshData
-from .space import EdgeSamples, Samples, Space
 from .batch import Block
+from .space import EdgeSamples, Samples, Space
 
 
 @dataclass
@@ -34,7 +34,9 @@ class VirtualSpace(Space):
         self.element = basis.elem.elem
         self.degree = self.element.facet_dofs + 1
         if not self.element.nodal_dofs or self.element._part != "whole":
-            raise ValueError("Solid needs the whole of ElementVEM1 or ElementVEM2. Use one of them.")
+            raise ValueError(
+                "Solid needs the whole of ElementVEM1 or ElementVEM2. Use one of them."
+            )
 
     def groups(self, chosen: Array) -> Iterator[Group]:
         """The ``chosen`` cells, a mask, by vertex count."""
@@ -53,11 +55,15 @@ class VirtualSpace(Space):
         if self.axisymmetric:
             if (points[..., 0] <= 0).any():
                 cell = group.cells[points[..., 0].min(axis=1).argmin()]
-                raise ValueError(f"Cell {cell} is too concave for its place on the axis. Refine it.")
+                raise ValueError(
+                    f"Cell {cell} is too concave for its place on the axis. Refine it."
+                )
             hoop = cells.values(local) / points[..., :1]
             if self.degree == 1:
                 gradients = gradients + _radial_moments(cells)[:, None]
-        return Block(group.cells, group.nodes, weights * np.ones(local.shape[:2]), gradients, points, hoop)
+        return Block(
+            group.cells, group.nodes, weights * np.ones(local.shape[:2]), gradients, points, hoop
+        )
 
     def _points(self, cells: LinearProjection) -> Array:
         """The centroid; or for second order four points of equal weight, exact to degree 2."""
@@ -69,7 +75,9 @@ class VirtualSpace(Space):
             # Match the fourth harmonic of the shape too, which gives Gauss's points on a square.
             a = (cells.corners @ np.linalg.inv(root).mT) @ np.array([1, 1j])
             b = np.roll(a, -1, axis=1)
-            harmonic = ((a.conj() * b).imag * sum(a**k * b ** (4 - k) for k in range(5))).sum(axis=1)
+            harmonic = ((a.conj() * b).imag * sum(a**k * b ** (4 - k) for k in range(5))).sum(
+                axis=1
+            )
             turn = np.angle(harmonic - 1e-3) / 4  # the offset decides for shapes that have none
         angles = turn[:, None] + np.arange(4) * np.pi / 2
         return np.sqrt(2) * np.dstack([np.cos(angles), np.sin(angles)]) @ root.mT
@@ -116,7 +124,10 @@ class VirtualSpace(Space):
 
     def edge_rule(self, facets: Array) -> tuple[Array, Array, Array]:
         mapping, (X, W) = self.scalar.mapping, get_quadrature_line(2 * self.degree + 3)
-        x, normals = mapping.G(X, facets), mapping.normals(X, self.mesh.f2t[0, facets], facets, None)
+        x, normals = (
+            mapping.G(X, facets),
+            mapping.normals(X, self.mesh.f2t[0, facets], facets, None),
+        )
         return x, normals, mapping.detDG(X, facets) * W * self.circumference(x[0])
 
     def edge_samples(self, facets: Array) -> EdgeSamples:
@@ -125,10 +136,15 @@ class VirtualSpace(Space):
         line = ElementLineP1() if self.degree == 1 else ElementLineP2()
         X, ends = get_quadrature_line(2 * self.degree + 3)[0], self.mesh.facets[:, facets]
         nodes = np.vstack([ends, self.mesh.nvertices + facets])[: self.degree + 1].T
-        values, slopes = (np.dstack(f) for f in zip(*(line.lbasis(X, k) for k in range(self.degree + 1)), strict=True))
+        values, slopes = (
+            np.dstack(f)
+            for f in zip(*(line.lbasis(X, k) for k in range(self.degree + 1)), strict=True)
+        )
         signed_lengths = cross(normals[..., 0], self.mesh.p[:, ends[1]] - self.mesh.p[:, ends[0]])
         slopes = slopes / signed_lengths[:, None, None]
-        return self._edge_samples(facets, x, normals, weights, nodes, np.broadcast_to(values, slopes.shape), slopes)
+        return self._edge_samples(
+            facets, x, normals, weights, nodes, np.broadcast_to(values, slopes.shape), slopes
+        )
 
     def _corner_mesh(self) -> MeshData:
         return self.mesh._data()

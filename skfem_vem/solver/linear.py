@@ -28,13 +28,18 @@ _BACKWARD_ERROR = 1e-13
 class LinearSolver:
     """Solves ``K x = b`` on the free unknowns, with ``x = 0`` on the rest, and checks the result.
 
-    The CSR ``pattern``, as ``(indptr, indices)``, is analysed once. For a large matrix, a factorization is the preconditioner of
-    conjugate gradients for as long as that is cheaper than a new one; it is in single precision
-    until that proves too rough, or unless ``precise``. A poor result falls back to SuperLU.
+    The CSR ``pattern``, as ``(indptr, indices)``, is analysed once. For a large matrix, a
+    factorization is the preconditioner of conjugate gradients for as long as that is cheaper than
+    a new one. It is in single precision until that proves too rough, or unless ``precise``. A poor
+    result falls back to SuperLU.
     """
 
     def __init__(
-        self, pattern: tuple[Array, Array], free: Array, user_solver: UserSolver | None = None, precise: bool = True
+        self,
+        pattern: tuple[Array, Array],
+        free: Array,
+        user_solver: UserSolver | None = None,
+        precise: bool = True,
     ) -> None:
         self.free, self.user_solver = np.flatnonzero(free), user_solver
         self._is_free, self._iterative = free, len(self.free) >= _ITERATIVE_FROM
@@ -45,17 +50,27 @@ class LinearSolver:
         self._analysis = analyst.submit(_analysed, *pattern, free)
         analyst.shutdown(wait=False)
 
-    def solve(self, matrix: Sparse, rhs: Array, tolerance: float, symmetric: bool = True) -> Array | None:
+    def solve(
+        self, matrix: Sparse, rhs: Array, tolerance: float, symmetric: bool = True
+    ) -> Array | None:
         """The solution, at least to the relative ``tolerance``; None if the matrix is singular."""
         b = rhs[self.free]
         if not b.any():
             return np.zeros(len(rhs))
         if self.user_solver is not None:
-            x = np.asarray(self.user_solver(self._block(matrix), b.copy()), dtype=float).reshape(b.shape)
+            x = np.asarray(self.user_solver(self._block(matrix), b.copy()), dtype=float).reshape(
+                b.shape
+            )
             if self._is_good(matrix, x, b, 1e-3):
                 return self._spread(x)
-            warnings.warn("linear_solver left a large residual; the built-in one took over.", stacklevel=2)
-        if symmetric and self._iterative and (found := self._by_iteration(matrix, b, tolerance)) is not None:
+            warnings.warn(
+                "linear_solver left a large residual; the built-in one took over.", stacklevel=2
+            )
+        if (
+            symmetric
+            and self._iterative
+            and (found := self._by_iteration(matrix, b, tolerance)) is not None
+        ):
             return self._spread(found)
         for method in [self._factored if symmetric else self._unsymmetric, self._superlu]:
             with suppress(RuntimeError):  # a zero pivot
@@ -160,7 +175,9 @@ class LinearSolver:
 
     def _apply(self, b: Array) -> Array:
         size = max(np.abs(b).max(), 1e-300)
-        return self._factor.solve((b / size).astype(self._factor.dtype)).astype(float) * (size / self._scale)
+        return self._factor.solve((b / size).astype(self._factor.dtype)).astype(float) * (
+            size / self._scale
+        )
 
     def _preconditioned(self, matrix: Sparse, b: Array, tolerance: float) -> Array | None:
         """Conjugate gradients, given up as soon as they promise to take too long."""
@@ -192,13 +209,21 @@ def _analysed(rows: Array, indices: Array, free: Array) -> tuple[Any, Array, Arr
     size, capacity = int(free.sum()), (len(indices) + len(free)) // 2
     kept, columns, starts = (np.zeros(n, np.int32) for n in (capacity, capacity, size + 1))
     _upper_triangle(rows, indices, np.where(free, np.cumsum(free) - 1, -1), kept, columns, starts)
-    lower = csc_matrix((np.ones(starts[-1], np.float32), columns[: starts[-1]], starts), (size, size))
+    lower = csc_matrix(
+        (np.ones(starts[-1], np.float32), columns[: starts[-1]], starts), (size, size)
+    )
     # rslab finds that a node's unknowns go together, and orders the graph of the nodes.
-    return rslab.analyze(lower, path="ldlt", ordering="amd", nemin=32), kept[: starts[-1]], kept[starts[:-1]]
+    return (
+        rslab.analyze(lower, path="ldlt", ordering="amd", nemin=32),
+        kept[: starts[-1]],
+        kept[starts[:-1]],
+    )
 
 
 @compiled
-def _upper_triangle(rows: Array, indices: Array, new_index: Array, kept: Array, columns: Array, starts: Array) -> None:
+def _upper_triangle(
+    rows: Array, indices: Array, new_index: Array, kept: Array, columns: Array, starts: Array
+) -> None:
     count = 0
     for row in range(len(new_index)):
         if new_index[row] >= 0:

@@ -85,7 +85,9 @@ class Newton:
                     if increment < _SMALLEST_STEP / steps or failures > _MAX_ATTEMPTS:
                         return
                     continue
-                increment = max(increment, target - load) * (2 if self.iterations - before <= 6 else 1)
+                increment = max(increment, target - load) * (
+                    2 if self.iterations - before <= 6 else 1
+                )
                 load, state = float(target), reached
                 yield load, state
 
@@ -120,7 +122,9 @@ class Newton:
             if iteration == _MAX_ITERATIONS or (len(sizes) > 3 and sizes[-1] > 2 * max(sizes[:3])):
                 break
             rhs = -(current.residual + current.tangent @ lag) if lag.any() else -current.residual
-            step = self.solver.solve(current.tangent, rhs, self._forcing(rhs, current), current.symmetric)
+            step = self.solver.solve(
+                current.tangent, rhs, self._forcing(rhs, current), current.symmetric
+            )
             self.iterations += 1
             self.on_iteration(self.iterations)
             if step is None:

@@ -43,7 +43,10 @@ def fingerprint(basis: Any, material: Any, conditions: Any, kinematics: str) -> 
     for follower in loads.followers:
         parts += [follower.edges.owners, follower.p]
     for contact in (condition for condition in conditions if isinstance(condition, Contact)):
-        parts += [facets_of(space, contact.where, "contact"), *contact._gaps(space.nodes, 0 * space.nodes)]
+        parts += [
+            facets_of(space, contact.where, "contact"),
+            *contact._gaps(space.nodes, 0 * space.nodes),
+        ]
     for cells, own in regions_of(basis.mesh, material):
         parts += [cells, type(own).__name__, _energies(own, space.outline.centroids[:, cells])]
     return digest(*parts)
@@ -85,7 +88,10 @@ class Cache:
         if self.folder is None:
             return None
         try:
-            with (self.folder / f"reference-{key}.npz").open("rb") as file, np.load(file, allow_pickle=False) as entry:
+            with (
+                (self.folder / f"reference-{key}.npz").open("rb") as file,
+                np.load(file, allow_pickle=False) as entry,
+            ):
                 return entry["u"] if entry["version"] == VERSION else None
         except (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile):
             return None

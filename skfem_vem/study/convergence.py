@@ -75,7 +75,9 @@ def converge(
     variants = _materials(problem, materials, nus)
     stabilized = [
         (label, stabilization, order)
-        for (label, stabilization), order in product(_labelled(stabilizations, _stabilization_label).items(), orders)
+        for (label, stabilization), order in product(
+            _labelled(stabilizations, _stabilization_label).items(), orders
+        )
     ]
     cases = []
     for family, level, (k, (name, material)) in product(families, levels, enumerate(variants)):
@@ -98,14 +100,27 @@ def converge(
 
 
 class _Study:
-    def __init__(self, problem: Problem, materials: list[Any], seed: int, level: int | None, cache: Cache) -> None:
-        self.problem, self.materials, self.seed, self.level, self.cache = problem, materials, seed, level, cache
+    def __init__(
+        self, problem: Problem, materials: list[Any], seed: int, level: int | None, cache: Cache
+    ) -> None:
+        self.problem, self.materials, self.seed, self.level, self.cache = (
+            problem,
+            materials,
+            seed,
+            level,
+            cache,
+        )
         self.reference_keys = [""] * len(materials)
         self.references: list[Array | Failure | None] = [None] * len(materials)
 
     def _fingerprint(self, mesh: Any, order: int, material: int) -> str:
         problem = self.problem
-        return fingerprint(vector_basis(mesh, order), self.materials[material], problem.conditions, problem.kinematics)
+        return fingerprint(
+            vector_basis(mesh, order),
+            self.materials[material],
+            problem.conditions,
+            problem.kinematics,
+        )
 
     def find_references(self, executor: Executor | None) -> None:
         for k, outcome in outcomes(self._missing_references(), executor):
@@ -139,7 +154,13 @@ class _Study:
             reference = self.references[case.material]
             u = None if isinstance(reference, Failure) else reference
             material = self.materials[case.material]
-            yield case, (solve_case, (problem, mesh, case.order, material, case.stabilization, self.level, u))
+            yield (
+                case,
+                (
+                    solve_case,
+                    (problem, mesh, case.order, material, case.stabilization, self.level, u),
+                ),
+            )
 
     def _key(self, case: _Case, mesh: Any) -> str:
         problem = self.problem
@@ -159,7 +180,9 @@ class _Study:
             self.cache.store_case(case.key, outcome)
 
     def _record(self, case: _Case, outcome: Any) -> None:
-        case.row = replace(case.row, **({"failure": str(outcome)} if isinstance(outcome, Failure) else outcome))
+        case.row = replace(
+            case.row, **({"failure": str(outcome)} if isinstance(outcome, Failure) else outcome)
+        )
 
 
 def _labelled(items: Any, label_of: Any) -> dict[str, Any]:
@@ -175,16 +198,23 @@ def _labelled(items: Any, label_of: Any) -> dict[str, Any]:
 def _stabilization_label(stabilization: Any) -> str:
     stabilization = stabilization or BendingStabilization()
     default = vars(type(stabilization)())
-    changed = [f"{name}={value}" for name, value in vars(stabilization).items() if value != default[name]]
+    changed = [
+        f"{name}={value}" for name, value in vars(stabilization).items() if value != default[name]
+    ]
     return " ".join([type(stabilization).__name__.removesuffix("Stabilization"), *changed])
 
 
-def _materials(problem: Problem, materials: Any, nus: Iterable[float] | None) -> list[tuple[str, Any]]:
+def _materials(
+    problem: Problem, materials: Any, nus: Iterable[float] | None
+) -> list[tuple[str, Any]]:
     """Each material at each Poisson's ratio, with its label."""
-    variants, ratios = [], None if nus is None else list(nus)
+    variants = []
+    ratios: list[Any] = [None] if nus is None else list(nus)
     listed = [problem.material] if materials is None else materials
-    for label, item in _labelled(listed, lambda m: getattr(m, "__name__", type(m).__name__)).items():
-        for nu in ratios or [None]:
+    for label, item in _labelled(
+        listed, lambda m: getattr(m, "__name__", type(m).__name__)
+    ).items():
+        for nu in ratios:
             if isinstance(item, type):
                 material = item(E=problem.material.E, nu=problem.material.nu if nu is None else nu)
             elif callable(item):
@@ -199,7 +229,9 @@ def _at_ratio(material: Material, nu: float) -> Material:
     kind = type(material)
     if kind in (NeoHookean, MooneyRivlin, Ogden):
         F = np.diag([1.7, 0.6, 1.0])[..., None]
-        remade = kind(E=material.E, nu=material.nu)  # type: ignore[call-arg]
+        remade = kind(E=material.E, nu=material.nu)
         if np.allclose(remade.psi(F), material.psi(F), rtol=1e-9, atol=0):
-            return kind(E=material.E, nu=nu)  # type: ignore[call-arg]
-    raise ValueError(f"Cannot change nu of {material!r}. Give materials=[lambda nu: ...] that makes it.")
+            return kind(E=material.E, nu=nu)
+    raise ValueError(
+        f"Cannot change nu of {material!r}. Give materials=[lambda nu: ...] that makes it."
+    )

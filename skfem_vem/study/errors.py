@@ -30,7 +30,9 @@ def closed_form_reference(exact: Callable[[Array], Any], size: float) -> Referen
     def reference(x: Array) -> tuple[Array, Array]:
         step = 1e-6 * size  # central differences, good to about ten digits
         shifts = step * np.eye(2)[..., None]
-        return displacement(x), np.array([displacement(x + h) - displacement(x - h) for h in shifts]) / (2 * step)
+        return displacement(x), np.array(
+            [displacement(x + h) - displacement(x - h) for h in shifts]
+        ) / (2 * step)
 
     return reference
 
@@ -39,12 +41,16 @@ def error_norms(solution: Solution, reference: Reference) -> dict[str, float]:
     """``l2`` and ``h1`` integrate the error of the projection. ``h1_like`` is the paper's measure:
     the same integrand at each cell's vertices, with equal shares of its area."""
     space = solution._space
-    value, slope = _squares(solution, space.cell_samples(np.ones(space.mesh.nelements, bool)), reference)
+    value, slope = _squares(
+        solution, space.cell_samples(np.ones(space.mesh.nelements, bool)), reference
+    )
     at_vertices = sum(_squares(solution, space.vertex_samples(), reference))
     return {"h1_like": at_vertices**0.5, "l2": value**0.5, "h1": (value + slope) ** 0.5}
 
 
-def _squares(solution: Solution, rule: Iterable[Samples], reference: Reference) -> tuple[float, float]:
+def _squares(
+    solution: Solution, rule: Iterable[Samples], reference: Reference
+) -> tuple[float, float]:
     nodal, value, slope = solution.u.reshape(-1, 2), 0.0, 0.0
     for samples in rule:
         u, gradient = reference(samples.x)

@@ -1,6 +1,6 @@
 """The study of van Huyssteen and Reddy (arXiv:1910.09459), with their stabilization.
 
-    python -m skfem_vem.study.paper [--full] [--output FOLDER] [--workers N]
+python -m skfem_vem.study.paper [--full] [--output FOLDER] [--workers N]
 """
 
 import argparse
@@ -24,10 +24,17 @@ from .problems import Q2, Problem, cook, punch, shear
 from .results import Results
 
 WITH, WITHOUT = "with α", "α = 0"
-STABILIZATIONS = {WITH: TaylorStabilization(), WITHOUT: TaylorStabilization(incompressibility=False)}
+STABILIZATIONS = {
+    WITH: TaylorStabilization(),
+    WITHOUT: TaylorStabilization(incompressibility=False),
+}
 RATIOS = (-0.95, 0.0, 0.3, 0.49995)
 # Each problem, the family of its error plot, and the stabilizations that the paper tries on it.
-STUDIES = [(shear(), "DQ2S", [WITH]), (cook(width=60), "IS&S", [WITH, WITHOUT]), (punch(), "S&S", [WITH])]
+STUDIES = [
+    (shear(), "DQ2S", [WITH]),
+    (cook(width=60), "IS&S", [WITH, WITHOUT]),
+    (punch(), "S&S", [WITH]),
+]
 
 
 def panels(count: int, columns: int, height: float = 3.8) -> tuple[Figure, list[Any]]:
@@ -56,13 +63,17 @@ def draw_meshes(folder: Path) -> None:
     figure.savefig(folder / "meshes.png", dpi=110)
 
 
-def draw_deformed(ax: Any, problem: Problem, family: str, level: int, material: Any = None, label: str = WITH) -> None:
+def draw_deformed(
+    ax: Any, problem: Problem, family: str, level: int, material: Any = None, label: str = WITH
+) -> None:
     material = material or problem.material
     title = f"{type(material).__name__}, ν = {material.nu:g}, {family} level {level}, {label}"
     try:
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "The equilibrium is unstable")
-            solution = problem.solve(family, level, material=material, stabilization=STABILIZATIONS[label])
+            solution = problem.solve(
+                family, level, material=material, stabilization=STABILIZATIONS[label]
+            )
     except ConvergenceError as error:
         solution = error.solution
     state = f"load {solution.load_fraction:.0%}, {'stable' if solution.stable else 'unstable'}"
@@ -86,7 +97,9 @@ def draw_deformations(folder: Path) -> None:
     figure.savefig(folder / "severe-punch.png", dpi=130)
 
 
-def run(folder: Path, finest: int, reference_level: int, cache: Path, executor: Executor | None) -> Results:
+def run(
+    folder: Path, finest: int, reference_level: int, cache: Path, executor: Executor | None
+) -> Results:
     """Write every figure and ``results.csv``, and print the fitted rates."""
     folder.mkdir(parents=True, exist_ok=True)
     draw_lame(folder)
@@ -94,38 +107,67 @@ def run(folder: Path, finest: int, reference_level: int, cache: Path, executor: 
     draw_deformations(folder)
     everything = Results([])
     for problem, family, labels in STUDIES:
-        options: dict[str, Any] = {"reference_level": reference_level, "cache": cache, "executor": executor}
-        options |= {"levels": range(1, finest + 1), "stabilizations": {k: STABILIZATIONS[k] for k in labels}}
+        options: dict[str, Any] = {
+            "reference_level": reference_level,
+            "cache": cache,
+            "executor": executor,
+        }
+        options |= {
+            "levels": range(1, finest + 1),
+            "stabilizations": {k: STABILIZATIONS[k] for k in labels},
+        }
         tips = converge(problem, **options)
         errors = converge(problem, [family], nus=RATIOS, **options)
         everything += tips + Results(row for row in errors if row.nu != problem.material.nu)
         figure, axes = panels(2 * len(labels), 2)
         for label, left, right in zip(labels, axes[::2], axes[1::2], strict=True):
-            (tips.select(stabilization=label) + tips.select(family=Q2)).plot("level", "probe", ax=left)
+            (tips.select(stabilization=label) + tips.select(family=Q2)).plot(
+                "level", "probe", ax=left
+            )
             left.set_title(f"{problem.name}, ν = {problem.material.nu:g}, {label}")
             errors.select(stabilization=label).plot("diameter", "h1_like", ax=right)
             right.set_title(f"{problem.name}, {family}, {label}")
             for norm in ("h1_like", "h1"):
                 rates = errors.select(stabilization=label).rates(norm)
-                print(f"{problem.name}, {label}, rate of {norm}:", "; ".join(f"{k}: {v:.2f}" for k, v in rates.items()))
+                print(
+                    f"{problem.name}, {label}, rate of {norm}:",
+                    "; ".join(f"{k}: {v:.2f}" for k, v in rates.items()),
+                )
         figure.savefig(folder / f"{problem.name}.png", dpi=110)
     everything.to_csv(folder / "results.csv")
     return everything
 
 
 def main(arguments: list[str] | None = None) -> None:
-    parser = argparse.ArgumentParser(prog="python -m skfem_vem.study.paper", description=__doc__.splitlines()[0])
-    parser.add_argument("--full", action="store_true", help="to level 7 against Q2 at level 8; otherwise 4 against 6")
-    parser.add_argument("--output", type=Path, default=Path("paper-study"), help="the folder for figures and CSV")
-    parser.add_argument("--cache", type=Path, default=Path("study-cache"), help="the folder for finished cases")
+    parser = argparse.ArgumentParser(
+        prog="python -m skfem_vem.study.paper", description=__doc__.splitlines()[0]
+    )
+    parser.add_argument(
+        "--full",
+        action="store_true",
+        help="to level 7 against Q2 at level 8; otherwise 4 against 6",
+    )
+    parser.add_argument(
+        "--output", type=Path, default=Path("paper-study"), help="the folder for figures and CSV"
+    )
+    parser.add_argument(
+        "--cache", type=Path, default=Path("study-cache"), help="the folder for finished cases"
+    )
     parser.add_argument("--workers", type=int, default=1, help="processes to run the cases in")
     options = parser.parse_args(arguments)
     with ExitStack() as stack:
         executor = None
         if options.workers > 1:
-            executor = stack.enter_context(ProcessPoolExecutor(options.workers, multiprocessing.get_context("spawn")))
-        results = run(options.output, *((7, 8) if options.full else (4, 6)), options.cache, executor)
-    print(f"Wrote {len(results)} cases to {options.output}; {sum(bool(row.failure) for row in results)} failed.")
+            executor = stack.enter_context(
+                ProcessPoolExecutor(options.workers, multiprocessing.get_context("spawn"))
+            )
+        results = run(
+            options.output, *((7, 8) if options.full else (4, 6)), options.cache, executor
+        )
+    print(
+        f"Wrote {len(results)} cases to {options.output}; "
+        f"{sum(bool(row.failure) for row in results)} failed."
+    )
 
 
 if __name__ == "__main__":

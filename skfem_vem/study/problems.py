@@ -141,5 +141,10 @@ def punch(nu: float = 0.3, load: float = 200) -> Problem:
         Traction(lambda x: (x[1] > 1 - 1e-9) & (x[0] < 1), y=lambda x: -load * (x[0] < 1)),
     )
     return Problem(
-        "punch", Ogden(E=200, nu=nu), conditions, probe=(0, 1), shape=lambda x: (2 * x[0], x[1]), vertices=[[1], [1]]
+        "punch",
+        Ogden(E=200, nu=nu),
+        conditions,
+        probe=(0, 1),
+        shape=lambda x: (2 * x[0], x[1]),
+        vertices=[[1], [1]],
     )

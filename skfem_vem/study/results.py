@@ -87,7 +87,13 @@ class Results(Sequence[Row]):
         varying = [
             name
             for name in _SERIES
-            if len({str(getattr(row, name)) for row in (virtual if name in ("element", "stabilization") else self)}) > 1
+            if len(
+                {
+                    str(getattr(row, name))
+                    for row in (virtual if name in ("element", "stabilization") else self)
+                }
+            )
+            > 1
         ]
         return varying or ["family"]
 
@@ -105,11 +111,15 @@ class Results(Sequence[Row]):
         _check_columns([error])
         rates = {}
         for label, rows in self._series().items():
-            points = [(row.diameter, getattr(row, error)) for row in rows if getattr(row, error) > 0][-last:]
-            rates[label] = float(np.polyfit(*np.log(points).T, 1)[0]) if len(set(points)) > 1 else math.nan
+            points = [
+                (row.diameter, getattr(row, error)) for row in rows if getattr(row, error) > 0
+            ][-last:]
+            rates[label] = _slope(points) if len(set(points)) > 1 else math.nan
         return rates
 
-    def plot(self, x: str = "diameter", y: str = "h1", *, path: FilePath | None = None, ax: Any = None) -> Any:
+    def plot(
+        self, x: str = "diameter", y: str = "h1", *, path: FilePath | None = None, ax: Any = None
+    ) -> Any:
         """One column against another, with a line for each series. Returns the axes."""
         from ..solid.picture import new_axes
 
@@ -136,20 +146,41 @@ class Results(Sequence[Row]):
         writer = csv.writer(text, lineterminator="\n")
         writer.writerow(column.name for column in fields(Row))
         for row in self:
-            writer.writerow(_as_text(value) if isinstance(value, str) else value for value in astuple(row))
+            writer.writerow(
+                _as_text(value) if isinstance(value, str) else value for value in astuple(row)
+            )
         write_atomically(path, text.getvalue().encode())
 
     def __repr__(self) -> str:
-        names = [*self._varying(), "level", "unknowns", "probe", "l2", "h1", "iterations", "seconds"]
+        names = [
+            *self._varying(),
+            "level",
+            "unknowns",
+            "probe",
+            "l2",
+            "h1",
+            "iterations",
+            "seconds",
+        ]
         table = [names] + [
-            [f"{value:.4g}" if isinstance(value, float) and name != "nu" else str(value) for name in names for value in [getattr(row, name)]]
+            [
+                f"{value:.4g}" if isinstance(value, float) and name != "nu" else str(value)
+                for name in names
+                for value in [getattr(row, name)]
+            ]
             for row in self
         ]
         widths = [max(map(len, column)) for column in zip(*table, strict=True)]
         notes = ["", *(row.failure for row in self)]
         return "\n".join(
-            "  ".join([*map(str.rjust, line, widths), note]).rstrip() for line, note in zip(table, notes, strict=True)
+            "  ".join([*map(str.rjust, line, widths), note]).rstrip()
+            for line, note in zip(table, notes, strict=True)
         )
+
+
+def _slope(points: list[tuple[float, float]]) -> float:
+    x, y = np.log(points).T
+    return float(np.polyfit(x, y, 1)[0])
 
 
 def _as_text(value: str) -> str:

@@ -31,7 +31,13 @@ def solve_reference(problem: Problem, material: Any, level: int) -> Array:
 
 
 def solve_case(
-    problem: Problem, mesh: Any, order: int, material: Any, stabilization: Any, level: int | None, u: Array | None
+    problem: Problem,
+    mesh: Any,
+    order: int,
+    material: Any,
+    stabilization: Any,
+    level: int | None,
+    u: Array | None,
 ) -> dict[str, Any]:
     """The measurements of one case; ``u`` is the Q2 reference at ``level``, if there is one."""
     started = time.perf_counter()
@@ -68,7 +74,9 @@ def _attempt_packed(packed: bytes) -> Any:
     return _attempt(*cloudpickle.loads(packed))
 
 
-def outcomes(tasks: Iterator[tuple[Any, Task]], executor: Executor | None) -> Iterator[tuple[Any, Any]]:
+def outcomes(
+    tasks: Iterator[tuple[Any, Task]], executor: Executor | None
+) -> Iterator[tuple[Any, Any]]:
     """Each label with its task's result or ``Failure``, as they finish."""
     if executor is None:
         for label, task in tasks:

@@ -1,0 +1,140 @@
+"""Error at the probe against the time from mesh to solution, beside NGSolve's Q2."""
+
+import statistics
+import sys
+import time
+
+import ngsolve as ng
+import numpy as np
+import skfem
+from contenders import ngsolve_mesh, ngsolve_newton, squares
+from matplotlib.figure import Figure
+
+import skfem_vem as vem
+
+TOLERANCE = 1e-6  # NGSolve's residual stalls above 1e-8 at ν = 0.49995
+PROBLEMS = [(vem.study.cook(width=60), 1.4083), (vem.study.punch(), -0.4886)]
+RESOLUTION = 2e-4  # of those reference values
+
+
+def mooney_rivlin(F, material):
+    J, norm = ng.Det(F), ng.InnerProduct(F, F)
+    first, second = J ** (-2 / 3) * (norm + 1), J ** (-4 / 3) * (norm + J * J)
+    return material.mu * (0.4 * first + 0.1 * second) + material.kappa / 2 * ng.log(J) ** 2
+
+
+def ogden(F, material):
+    J = ng.Det(F)
+    x = ng.InnerProduct(F, F) / (2 * J) - 1
+    far = ng.IfPos(x - 1e-3, 1 + x, 2)
+    angle, energy = ng.log(far + ng.sqrt(far * far - 1)), material.kappa / 2 * (J - 1) ** 2
+    for ratio, alpha in [(0.77, 1.3), (0.1, 5), (-0.25, -2)]:
+        c = alpha**2 / 4
+        series = 1 + c * x * (1 + (c - 1) / 6 * x * (1 + (c - 4) / 15 * x))
+        spread = ng.IfPos(x - 1e-3, ng.cosh(alpha / 2 * angle), series)
+        energy += ratio * material.mu / alpha * (2 * J ** (alpha / 6) * spread + J ** (-alpha / 3))
+    return energy
+
+
+def ngsolve_q2(problem, level):
+    p, cells = squares(2**level)
+    is_cook = problem.name == "cook"
+    with ng.TaskManager():
+        mesh = ngsolve_mesh(np.array(problem.shape(p)), cells, 2**level)
+        held = (
+            {"dirichlet": "left"} if is_cook else {"dirichletx": "left|top", "dirichlety": "bottom"}
+        )
+        space = ng.VectorH1(mesh, order=2, **held)
+        trial, test = space.TnT()
+        energy = (mooney_rivlin if is_cook else ogden)(ng.Id(2) + ng.Grad(trial), problem.material)
+        form = ng.BilinearForm(space, symmetric=True)
+        form += ng.Variation(energy.Compile() * ng.dx)
+        traction = (
+            10 / 16 * test[1] * ng.ds("right")
+            if is_cook
+            else ng.IfPos(1 - ng.x, -200, 0) * test[1] * ng.ds("top")
+        )
+        load, u = ng.LinearForm(traction).Assemble().vec, ng.GridFunction(space)
+        for share in [1] if is_cook else [0.5, 1]:  # the fewest steps that converge
+            if not ngsolve_newton(form, u, (share * load).Evaluate(), TOLERANCE):
+                raise RuntimeError("NGSolve did not converge")
+    return u(mesh(*problem.probe))[1]
+
+
+def solid(problem, family, level, element, stabilization=None):
+    basis = vem.Basis(problem.mesh(family, level), skfem.ElementVector(element))
+    return vem.Solid(basis, problem.material, stabilization)
+
+
+def uniform(family, element, stabilization=None):
+    def solve(problem, level):
+        body = solid(problem, family, level, element, stabilization)
+        return problem.probed(body.solve(*problem.conditions, tolerance=TOLERANCE))
+
+    return solve
+
+
+def adaptive(element):
+    def solve(problem, level):
+        body = solid(problem, "VRN", 2, element)
+        return problem.probed(
+            body.solve_adaptively(*problem.conditions, max_unknowns=100 * 2**level)
+        )
+
+    return solve
+
+
+METHODS = {
+    "VEM1, squares": (uniform("SQ1", vem.ElementVEM1()), range(2, 9)),
+    "VEM1, squares, the paper's stabilization": (
+        uniform("SQ1", vem.ElementVEM1(), vem.TaylorStabilization()),
+        range(2, 9),
+    ),
+    "VEM2, squares": (uniform("SQ1", vem.ElementVEM2()), range(2, 8)),
+    "VEM1, adaptive": (adaptive(vem.ElementVEM1()), range(1, 8)),
+    "VEM2, adaptive": (adaptive(vem.ElementVEM2()), range(2, 8)),
+    "Q2": (uniform("Q2", skfem.ElementQuad2()), range(2, 9)),
+    "NGSolve Q2": (ngsolve_q2, range(2, 9)),
+}
+
+
+def timed(solve, problem, level):
+    seconds = []
+    while len(seconds) < 3 and sum(seconds) < 5:
+        started = time.perf_counter()
+        value = solve(problem, level)
+        seconds.append(time.perf_counter() - started)
+    return statistics.median(seconds), value
+
+
+figure = Figure(figsize=(11, 4.4), layout="constrained")
+for ax, (problem, exact) in zip(figure.subplots(1, 2), PROBLEMS, strict=True):
+    assert np.isclose(METHODS["Q2"][0](problem, 3), ngsolve_q2(problem, 3), rtol=1e-4), (
+        "the answers differ"
+    )
+    for label, (solve, levels) in METHODS.items():
+        solve(problem, levels[0])
+        seconds, values = np.transpose(
+            [
+                timed(solve, problem, level)
+                for level in levels
+                if problem.name == "cook" or level < 7
+            ]
+        )
+        errors = np.abs(values / exact - 1)
+        ax.loglog(seconds, np.maximum(errors, RESOLUTION), "o-", markersize=4, label=label)
+        stays = np.maximum.accumulate(errors[::-1])[::-1] <= 1e-3
+        outcome = (
+            f"within 0.1% from {seconds[stays][0]:.2f} s"
+            if stays.any()
+            else f"{errors[-1]:.2%} after {seconds[-1]:.1f} s"
+        )
+        print(f"{problem.name}, {label}: {outcome}", flush=True)
+    ax.axhline(RESOLUTION, color="0.6", linestyle=":")
+    ax.set(
+        title=f"{problem.name}, ν = {problem.material.nu:g}",
+        xlabel="seconds",
+        ylabel="relative error at the probe",
+    )
+ax.legend(fontsize="small")
+figure.savefig(sys.argv[1] if len(sys.argv) > 1 else "error-against-time.png", dpi=110)

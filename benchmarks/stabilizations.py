@@ -1,0 +1,114 @@
+"""The accuracy of the default stabilization, the paper's, the second-order element and Q2."""
+
+import warnings
+from dataclasses import replace
+
+import numpy as np
+import skfem
+
+import skfem_vem as vem
+from skfem_vem.study import Problem, converge, cook, punch, shear
+
+warnings.filterwarnings("ignore", "The equilibrium is unstable")
+FAMILIES = ["SQ1", "DQ2S", "S&S", "IS&S", "VRN"]
+MESHES = [
+    (family, seed) for family in FAMILIES for seed in range(5 if family in ("DQ2S", "VRN") else 1)
+]
+PAPERS, RUBBER = vem.TaylorStabilization(), vem.NeoHookean(E=200, nu=0.3)
+VARIANTS = [{}, {"stabilization": PAPERS}, {"order": 2}]
+CLAMP = vem.Displacement("left", x=0, y=0)
+
+
+def errors(problem, exact, level, meshes, **options):
+    found = []
+    for family, seed in meshes:
+        try:
+            solution = problem.solve(family, level, seed=seed, **options)
+        except vem.ConvergenceError:
+            continue
+        found += [100 * (problem.probed(solution) / exact - 1)] * bool(solution.stable)
+    span = (
+        "fails"
+        if not found
+        else f"{found[0]:+.1f}"
+        if len(found) == 1
+        else f"{min(found):+.1f} to {max(found):+.1f}"
+    )
+    return span + (f" ({len(meshes) - len(found)} fail)" if 0 < len(found) < len(meshes) else "")
+
+
+def row(label, problem, exact, level, meshes=MESHES):
+    cells = [errors(problem, exact, level, meshes, **options) for options in VARIANTS]
+    print(
+        f"| {label} | {' | '.join(cells)} | {errors(problem, exact, level, [('Q2', 0)])} |",
+        flush=True,
+    )
+
+
+def beam_mesher(columns, rows):
+    def mesher(family, level, seed):
+        kind = skfem.MeshQuad if family == "Q2" else vem.MeshPolygon
+        return kind.init_tensor(
+            np.linspace(0, 1, columns + 1), np.linspace(0, 1, rows + 1)
+        ).with_defaults()
+
+    return mesher
+
+
+print(
+    "| Error at the probe, % | Default | The paper's | `ElementVEM2` | Q2 |\n|---|---|---|---|---|"
+)
+row("Cook, width 60, ν = 0.49995, level 3", cook(width=60), 1.4083, 3)
+row("Cook, width 48, ν = 0.49995, level 3", cook(), 0.9543, 3)
+row("Shear, ν = 0.3, level 3", shear(), 0.1653, 3)
+row("Shear, ν = −0.95, level 3", shear(-0.95), 0.01329, 3)
+row("Severe punch, Ogden, ν = 0.49995, level 4", punch(0.49995, 1000), -0.5518, 4)
+row(
+    "Severe punch, neo-Hookean, ν = 0.3, level 4",
+    replace(punch(load=1000), material=RUBBER),
+    -0.8789,
+    4,
+)
+
+strip = Problem("strip", RUBBER, [CLAMP, vem.Traction("right", x=300)], (1, 0.5), component=0)
+row(
+    "Clamped square pulled to thrice its length, level 3",
+    strip,
+    strip.probed(strip.solve("Q2", 6)),
+    3,
+)
+beam = Problem(
+    "beam",
+    RUBBER,
+    [CLAMP, vem.Traction("right", y=1e-4)],
+    (20, 0.5),
+    shape=lambda x: (20 * x[0], x[1]),
+)
+exact = beam.probed(replace(beam, mesher=beam_mesher(160, 16)).solve("Q2", 0))
+for columns, rows in [(8, 4), (10, 2), (40, 2), (20, 1), (80, 1)]:
+    row(
+        f"20 × 1 cantilever, {columns} × {rows} rectangles",
+        replace(beam, mesher=beam_mesher(columns, rows)),
+        exact,
+        0,
+        MESHES[:1],
+    )
+row("20 × 1 cantilever, level 3 stretched twentyfold", beam, exact, 3)
+
+print(
+    "\n"
+    "| H1 error, levels 2 to 5 | Default over the paper's | Rate, default | Rate, the paper's |\n"
+    "|---|---|---|---|"
+)
+for problem in (shear(), cook(width=60), punch()):
+    results = converge(problem, FAMILIES, range(2, 6), stabilizations=[None, PAPERS])
+    ours, papers = (results.select(stabilization=name) for name in ("Bending", "Taylor"))
+    columns = [
+        [a.h1 / b.h1 for a, b in zip(ours, papers, strict=True)],
+        ours.rates().values(),
+        papers.rates().values(),
+    ]
+    print(
+        f"| {problem.name} | {' | '.join(f'{min(c):.2f} to {max(c):.2f}' for c in columns)} |",
+        flush=True,
+    )
