@@ -23,7 +23,8 @@ TEXTS = {
     "a.typ2": f" Vertices\n 5\n{POINTS} cells \n 2\n{FACES_FROM_1} centers\n0.5 0.5\n1.3 0.3\n",
     "vemlab.txt": f"# domain type\nCustom\n# nodal coordinates\n5\n{POINTS}# element connectivity\n"
     "2\n"
-    f"{FACES_FROM_1}# indices of nodes located on the côté boundary\n1 5\n# bounding box\n0 2 0 1\n",
+    f"{FACES_FROM_1}# indices of nodes located on the côté boundary\n1 5\n"
+    "# bounding box\n0 2 0 1\n",
     "veamy.txt": f"5\n{POINTS}2\n{FACES_FROM_1}2\n1 1 0\n5 1 0\n0\n",
     "v2.msh": f"$MeshFormat\n2.2 0 8\n$EndMeshFormat\n{_NAMES}$Nodes\n5\n"
     f"{_numbered(' ')}$EndNodes\n"

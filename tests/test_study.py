@@ -145,9 +145,17 @@ def test_a_failure_is_a_row_and_the_rest_go_on():
     )
 
 
-def test_process_pool():
-    with ProcessPoolExecutor(2, multiprocessing.get_context("spawn")) as pool:
-        assert measurements(small(cook(), executor=pool)) == measurements(small(cook()))
+@pytest.mark.filterwarnings("ignore:This process .* is multi-threaded")
+@pytest.mark.parametrize(
+    "method", sorted({"spawn", "fork"} & set(multiprocessing.get_all_start_methods()))
+)
+def test_process_pool(method):
+    # Large enough to start the sparse solver's threads here, which a forked worker lacks.
+    problem = replace(cook(), conditions=[*cook().conditions, vem.Pressure("top", 0.01)])
+    options = {"families": ["SQ1"], "levels": [2, 6]}
+    expected = measurements(small(problem, **options))
+    with ProcessPoolExecutor(2, multiprocessing.get_context(method)) as pool:
+        assert np.allclose(measurements(small(problem, executor=pool, **options)), expected)
 
 
 def test_dask_cluster_on_loopback():

@@ -13,24 +13,29 @@ from .data import MAX_CELLS, check_count
 
 # Fortran writes 1.5D+00, and drops the letter before three digits, as in 1.5-100.
 FORTRAN_EXPONENT = re.compile(r"(?<=[\d.])(?:[dD](?=[+-]?\d)|(?=[+-]\d{3}\b))")
+_NOT_UTF8 = re.compile("[\udc80-\udcff]")
 
 
 def decode(content: bytes) -> str:
     """Text from UTF-8, UTF-16, UTF-32 or Windows-1252, with plain line ends."""
     if content.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
-        encodings = ["utf-32"]
+        encoding = "utf-32"
     elif content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        encodings = ["utf-16"]
+        encoding = "utf-16"
     elif b"\0" in content[:2]:
-        encodings = ["utf-16-be" if content[0] == 0 else "utf-16-le"]
+        encoding = "utf-16-be" if content[0] == 0 else "utf-16-le"
     else:
-        encodings = ["utf-8-sig", "cp1252", "latin-1"]
-    for encoding in encodings:
-        try:
-            return re.sub(r"\r+\n?", "\n", content.decode(encoding)).rstrip("\x1a")
-        except UnicodeDecodeError:
-            continue
-    raise MeshError(f"the file starts as {encodings[0]} text, but is truncated or damaged.")
+        encoding = "utf-8-sig"
+    try:
+        text = content.decode(encoding, "surrogateescape" if encoding == "utf-8-sig" else "strict")
+    except UnicodeDecodeError:
+        raise MeshError(
+            f"the file starts as {encoding} text, but is truncated or damaged."
+        ) from None
+    text = _NOT_UTF8.sub(
+        lambda byte: bytes([ord(byte[0]) & 0xFF]).decode("cp1252", "replace"), text
+    )
+    return re.sub(r"\r+\n?", "\n", text).rstrip("\x1a")
 
 
 class Lines:

@@ -96,7 +96,7 @@ class Space:
         return function(self.nodes)
 
     def on_outline(self, values: Array) -> Array:
-        """Values at the mesh's vertices, or at the nodes, carried to the vertices of ``outline``."""
+        """Values at the mesh's vertices or the nodes, carried to the vertices of ``outline``."""
         count, dofs = self.outline.nvertices, self.scalar.facet_dofs
         if values.shape in [(count,), (self.nnodes,)]:
             return values[:count]

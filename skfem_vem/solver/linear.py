@@ -12,6 +12,7 @@ from scipy.sparse import csc_matrix, csr_matrix
 
 from .._compiled import compiled
 from .._types import Array, Sparse
+from . import pools
 from .vectors import dot, norm
 
 UserSolver = Callable[[Sparse, Array], Array]
@@ -153,7 +154,9 @@ class LinearSolver:
         return splu(self._block(matrix).tocsc()).solve(b)
 
     def _unsymmetric(self, matrix: Sparse, b: Array) -> Array:
-        return rslab.lu(self._block(matrix)).solve(b, refine=1)
+        if pools.is_forked():
+            return self._superlu(matrix, b)
+        return rslab.lu(self._block(matrix), threads=pools.threads()).solve(b, refine=1)
 
     def _factored(self, matrix: Sparse, b: Array) -> Array:
         self._factorize(matrix)
@@ -214,7 +217,7 @@ def _analysed(rows: Array, indices: Array, free: Array) -> tuple[Any, Array, Arr
     )
     # rslab finds that a node's unknowns go together, and orders the graph of the nodes.
     return (
-        rslab.analyze(lower, path="ldlt", ordering="amd", nemin=32),
+        rslab.analyze(lower, path="ldlt", ordering="amd", nemin=32, threads=pools.threads()),
         kept[: starts[-1]],
         kept[starts[:-1]],
     )

@@ -121,6 +121,8 @@ class Results(Sequence[Row]):
         self, x: str = "diameter", y: str = "h1", *, path: FilePath | None = None, ax: Any = None
     ) -> Any:
         """One column against another, with a line for each series. Returns the axes."""
+        from matplotlib.ticker import LogLocator
+
         from ..solid.picture import new_axes
 
         _check_columns([x, y])
@@ -131,6 +133,8 @@ class Results(Sequence[Row]):
         for name, scale in [(x, ax.set_xscale), (y, ax.set_yscale)]:
             if name in _LOGARITHMIC and any(getattr(row, name) > 0 for row in self):
                 scale("log")
+        if ax.get_xscale() == "log" and ax.get_xlim()[1] < 100 * ax.get_xlim()[0]:
+            ax.xaxis.set_minor_locator(LogLocator(subs=(2, 5)))  # all nine labels would collide
         if x == "level":
             ax.set_xticks(sorted({row.level for row in self}))
         ax.set(xlabel=_AXIS_LABELS.get(x, x), ylabel=_AXIS_LABELS.get(y, y))
