@@ -3,13 +3,27 @@
 import os
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import Future, ThreadPoolExecutor
-from typing import TypeVar
+from concurrent.futures import Executor, Future, ThreadPoolExecutor
+from typing import Any, TypeVar
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
-THREADED_FROM = 5_000  # nodes; below this, threads cost more than they save
+_THREADED_FROM = 5_000  # nodes; below this, threads cost more than they save
 _MAX_THREADS = 4
+
+
+class _Inline(Executor):
+    def submit(
+        self, function: Callable[..., Result], /, *args: Any, **kwargs: Any
+    ) -> Future[Result]:
+        future: Future[Result] = Future()
+        future.set_result(function(*args, **kwargs))
+        return future
+
+
+def worker_for(nnodes: int) -> Executor:
+    """One thread that runs its jobs in order; for a small mesh, the caller's own."""
+    return _Inline() if nnodes < _THREADED_FROM else ThreadPoolExecutor(1)
 
 
 def in_order(
@@ -17,7 +31,7 @@ def in_order(
 ) -> Iterator[Result]:
     """``map``, in threads for a large mesh, and never more than a few items ahead."""
     threads = min(os.cpu_count() or 1, _MAX_THREADS)
-    if nnodes < THREADED_FROM or threads == 1:
+    if nnodes < _THREADED_FROM or threads == 1:
         yield from map(function, items)
         return
     pending: deque[Future[Result]] = deque()

@@ -1,6 +1,7 @@
 """Ogden's material, without eigenvalues."""
 
 from collections.abc import Sequence
+from functools import reduce
 from typing import Any
 
 import autograd.numpy as anp
@@ -13,7 +14,7 @@ from .isotropic import Number, SplitMaterial
 
 _PAPER_ALPHA, _PAPER_RATIOS = (1.3, 5.0, -2.0), (0.77, 0.1, -0.25)
 # Below this the closed form's second derivative loses more digits than the series does.
-_SERIES_LIMIT, _SERIES_DEGREE = 2e-3, 5
+_SERIES_LIMIT, _SERIES_DEGREE = 1e-3, 4
 
 
 class Ogden(SplitMaterial):
@@ -55,33 +56,35 @@ class Ogden(SplitMaterial):
     def _distortional(self, state: Deformation) -> Any:
         # With x = cosh ln(λ1/λ2) - 1: λ1^α + λ2^α = 2 (λ1 λ2)^(α/2) cosh(α/2 arccosh(1 + x)).
         x = state.norm / state.area * 0.5 - 1
-        log_mean = (
-            state.log_J / 6
-            if state.stretch is None
-            else state.log_J / 6 - anp.log(state.stretch) / 2
-        )
-        energy = -3 * sum(mu / alpha for mu, alpha in self._terms)
-        for (mu, alpha), spread in zip(
-            self._terms, _spreads(x, [a / 2 for _, a in self._terms]), strict=True
-        ):
-            mean = anp.exp(alpha * log_mean)  # (λ̄1 λ̄2)^(α/2), and λ̄3 = 1 / (λ̄1 λ̄2)
-            energy = energy + mu / alpha * (2 * mean * spread + 1 / (mean * mean))
+        spreads = _spreads(x, [(2 * mu / alpha, alpha / 2) for mu, alpha in self._terms])
+        thinning = state.log_J  # -3 ln λ̄3
+        if state.stretch is not None:
+            thinning = thinning - 3 * anp.log(state.stretch)
+        energy: Any = -3 * sum(mu / alpha for mu, alpha in self._terms)
+        for (mu, alpha), spread in zip(self._terms, spreads, strict=True):
+            in_plane = spread * anp.exp(alpha / 6 * thinning)
+            energy = energy + in_plane + mu / alpha * anp.exp(-alpha / 3 * thinning)
         return energy
 
     def _volumetric(self, J: Any) -> Any:
         return self.kappa / 2 * anp.square(J - 1)
 
 
-def _spreads(x: Any, orders: list[float]) -> list[Any]:
-    """``cosh(c arccosh(1 + x))`` for each order ``c``. It is analytic at 0; its parts are not."""
+def _spreads(x: Any, terms: list[tuple[float, float]]) -> list[Any]:
+    """``a cosh(c arccosh(1 + x))`` for each ``a, c``. It is analytic at 0; its parts are not."""
     small = getval(x) < _SERIES_LIMIT
-    # Both branches get harmless arguments, or autograd leaks NaN from the unused one.
-    angle = anp.arccosh(anp.where(small, 2.0, 1 + x))
-    near = anp.where(small, x, 0.0)
-    spreads = []
-    for c in orders:
-        series: Any = 1.0
-        for k in reversed(range(_SERIES_DEGREE)):
-            series = 1 + (c * c - k * k) / ((k + 1) * (2 * k + 1)) * near * series
-        spreads.append(anp.where(small, series, anp.cosh(c * angle)))
-    return spreads
+
+    def series(a: float, c: float) -> Any:
+        k = np.arange(_SERIES_DEGREE)
+        coefficients = a * np.cumprod([1, *((c * c - k * k) / ((k + 1) * (2 * k + 1)))])
+        return reduce(lambda higher, own: higher * x + own, coefficients[::-1].tolist())
+
+    if small.all():
+        return [series(a, c) for a, c in terms]
+    # The closed form gets a harmless argument where it is unused, or autograd would leak its NaN.
+    angle = anp.arccosh(x + (1.0 + small))
+    closed = [a * anp.cosh(c * angle) for a, c in terms]
+    if not small.any():
+        return closed
+    near, far = 1.0 * small, 1.0 - small
+    return [near * series(*term) + far * value for term, value in zip(terms, closed, strict=True)]

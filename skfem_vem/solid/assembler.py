@@ -2,13 +2,13 @@
 
 from collections import deque
 from collections.abc import Sequence
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import Future
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from .._threads import THREADED_FROM, in_order
+from .._threads import in_order, worker_for
 from .._types import Array, Sparse
 from .batch import Batch
 from .material_term import MaterialTerm
@@ -54,23 +54,25 @@ class Assembler:
         data = np.zeros(self.sparsity.size if order == 2 else 0)
         pending: deque[Future[None]] = deque()
         # One worker adds all the shares, in order, so that results repeat to the last bit.
-        with ThreadPoolExecutor(1) as worker:
-            work = ((term, batch) for term in self.terms for batch in term.batches_at(u))
-            for term, batch, values in in_order(
-                lambda job: (*job, job[1].measure(u)), work, self.nnodes
-            ):
-                _require(term.admissible(values), batch)
-                derivatives = term.differentiate(batch, values, order, (pressures or {}).get(batch))
-                _require(derivatives.finite(), batch)
-                energy += float((batch.weights * derivatives.energy).sum())
-                if order and self.nnodes < THREADED_FROM:
-                    batch.integrate(u, derivatives, self.sparsity, force, data)
-                elif order:
-                    pending.append(
-                        worker.submit(batch.integrate, u, derivatives, self.sparsity, force, data)
+        with worker_for(self.nnodes) as worker:
+            searches = [worker.submit(term.batches_at, u) for term in self.terms]
+            for term, search in zip(self.terms, searches, strict=True):
+                for batch in search.result():
+                    values = batch.measure(u)
+                    _require(term.admissible(values), batch)
+                    derivatives = term.differentiate(
+                        batch, values, order, (pressures or {}).get(batch)
                     )
-                if len(pending) > _MAX_PENDING:
-                    pending.popleft().result()
+                    _require(derivatives.finite(), batch)
+                    energy += float((batch.weights * derivatives.energy).sum())
+                    if order:
+                        pending.append(
+                            worker.submit(
+                                batch.integrate, u, derivatives, self.sparsity, force, data
+                            )
+                        )
+                    if len(pending) > _MAX_PENDING:
+                        pending.popleft().result()
         for future in pending:
             future.result()
         return Assembly(energy, force, self.sparsity.matrix(data) if order == 2 else None)

@@ -15,7 +15,7 @@ from .sparsity import Sparsity
 
 # Enough to hide autograd's overhead, and few enough for its arrays to stay in the cache.
 BATCH_POINTS = 16_384
-_LANES = 64
+_LANES = 128
 _TILE_ENTRIES = 2**15  # of the cells' matrices
 COMPONENTS = ("F11", "F12", "F21", "F22")
 _KINDS = ("norm", "area", *COMPONENTS, "trace", "spin", "hoop", "mirror_re", "mirror_im")

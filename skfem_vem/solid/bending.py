@@ -85,8 +85,8 @@ def _growing(v: Any) -> Any:
 
 def _corotated(v: Any) -> Any:
     """``Re(e^(-2iθ) mirror)``, where ``θ`` is the angle of the rotation in ``F``."""
-    cosine, sine = anp.square(v.trace), anp.square(v.spin)
-    return (v.mirror_re * (cosine - sine) + 2 * v.mirror_im * v.trace * v.spin) / (cosine + sine)
+    turned = v.spin * (v.mirror_im * v.trace - v.mirror_re * v.spin)
+    return v.mirror_re + turned * (2 / (anp.square(v.trace) + anp.square(v.spin)))
 
 
 _GROWING = Density(("norm", "area", "plain"), _growing, linear=1)

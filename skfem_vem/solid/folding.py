@@ -4,7 +4,6 @@ from typing import Any
 
 import numpy as np
 
-from .._threads import in_order
 from .._types import Array
 from ..element.shapes import barycentric_gradients
 from ..geometry.triangulation import triangulate
@@ -72,11 +71,9 @@ class FoldBarrier(Term):
         return Batch([block], ["area"])
 
     def batches_at(self, u: Array) -> list[Batch]:
-        blocks, ratios = (
-            [],
-            in_order(lambda batch: batch.measure(u)[0], self.batches, self.space.nnodes),
-        )
-        for batch, J in zip(self.batches, ratios, strict=True):
+        blocks = []
+        for batch in self.batches:
+            J = batch.measure(u)[0]
             if J.min() < _ONSET * J.max():
                 crushed = np.flatnonzero(_ONSET * batch.cell_means(J) > J)
                 blocks += [self._block(batch, crushed)] if len(crushed) else []
