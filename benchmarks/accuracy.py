@@ -3,6 +3,7 @@
 import statistics
 import sys
 import time
+from functools import partial
 
 import ngsolve as ng
 import numpy as np
@@ -12,7 +13,7 @@ from matplotlib.figure import Figure
 
 import skfem_vem as vem
 
-TOLERANCE = 1e-6  # NGSolve's residual stalls above 1e-8 at ν = 0.49995
+TOLERANCE = 1e-6
 PROBLEMS = [(vem.study.cook(width=60), 1.4083), (vem.study.punch(), -0.4886)]
 RESOLUTION = 2e-4  # of those reference values
 
@@ -36,7 +37,7 @@ def ogden(F, material):
     return energy
 
 
-def ngsolve_q2(problem, level):
+def ngsolve_in_steps(problem, level, steps):
     p, cells = squares(2**level)
     is_cook = problem.name == "cook"
     with ng.TaskManager():
@@ -55,10 +56,20 @@ def ngsolve_q2(problem, level):
             else ng.IfPos(1 - ng.x, -200, 0) * test[1] * ng.ds("top")
         )
         load, u = ng.LinearForm(traction).Assemble().vec, ng.GridFunction(space)
-        for share in [1] if is_cook else [0.5, 1]:  # the fewest steps that converge
-            if not ngsolve_newton(form, u, (share * load).Evaluate(), TOLERANCE):
-                raise RuntimeError("NGSolve did not converge")
+        for step in range(1, steps + 1):
+            if not ngsolve_newton(form, u, (step / steps * load).Evaluate(), TOLERANCE):
+                return None
     return u(mesh(*problem.probe))[1]
+
+
+def ngsolve_q2(problem, level):
+    """With the fewest equal load steps that converge; the search for them is not timed."""
+    for steps in (1, 2, 4, 8, 16, 32):
+        seconds, value = timed(partial(ngsolve_in_steps, problem, level, steps))
+        if value is not None:
+            print(f"  NGSolve, level {level}: {steps} load steps, {seconds:.2f} s", flush=True)
+            return seconds, value
+    raise RuntimeError("NGSolve did not converge")
 
 
 def solid(problem, family, level, element, stabilization=None):
@@ -71,7 +82,7 @@ def uniform(family, element, stabilization=None):
         body = solid(problem, family, level, element, stabilization)
         return problem.probed(body.solve(*problem.conditions, tolerance=TOLERANCE))
 
-    return solve
+    return lambda *case: timed(partial(solve, *case))
 
 
 def adaptive(element):
@@ -81,7 +92,7 @@ def adaptive(element):
             body.solve_adaptively(*problem.conditions, max_unknowns=100 * 2**level)
         )
 
-    return solve
+    return lambda *case: timed(partial(solve, *case))
 
 
 METHODS = {
@@ -94,32 +105,28 @@ METHODS = {
     "VEM1, adaptive": (adaptive(vem.ElementVEM1()), range(1, 8)),
     "VEM2, adaptive": (adaptive(vem.ElementVEM2()), range(2, 8)),
     "Q2": (uniform("Q2", skfem.ElementQuad2()), range(2, 9)),
-    "NGSolve Q2": (ngsolve_q2, range(2, 9)),
+    "NGSolve Q2": (ngsolve_q2, range(2, 8)),
 }
 
 
-def timed(solve, problem, level):
+def timed(solve):
     seconds = []
     while len(seconds) < 3 and sum(seconds) < 5:
         started = time.perf_counter()
-        value = solve(problem, level)
+        value = solve()
         seconds.append(time.perf_counter() - started)
     return statistics.median(seconds), value
 
 
 figure = Figure(figsize=(11, 4.4), layout="constrained")
 for ax, (problem, exact) in zip(figure.subplots(1, 2), PROBLEMS, strict=True):
-    assert np.isclose(METHODS["Q2"][0](problem, 3), ngsolve_q2(problem, 3), rtol=1e-4), (
+    assert np.isclose(METHODS["Q2"][0](problem, 3)[1], ngsolve_q2(problem, 3)[1], rtol=1e-4), (
         "the answers differ"
     )
     for label, (solve, levels) in METHODS.items():
         solve(problem, levels[0])
         seconds, values = np.transpose(
-            [
-                timed(solve, problem, level)
-                for level in levels
-                if problem.name == "cook" or level < 7
-            ]
+            [solve(problem, level) for level in levels if problem.name == "cook" or level < 7]
         )
         errors = np.abs(values / exact - 1)
         ax.loglog(seconds, np.maximum(errors, RESOLUTION), "o-", markersize=4, label=label)

@@ -76,7 +76,7 @@ def ngsolve_newton(form, u, load, tolerance=TOLERANCE):
 
     residual, free = u.vec.CreateVector(), u.space.FreeDofs()
     keep, inverse = ngsolve.Projector(free, True), None
-    for _ in range(25):
+    for _ in range(15):
         form.Apply(u.vec, residual)
         residual.data = keep * (residual - load)
         if not residual.Norm() > tolerance * load.Norm():

@@ -21,9 +21,13 @@ class _Inline(Executor):
         return future
 
 
+def is_large(nnodes: int) -> bool:
+    return nnodes >= _THREADED_FROM
+
+
 def worker_for(nnodes: int) -> Executor:
     """One thread that runs its jobs in order; for a small mesh, the caller's own."""
-    return _Inline() if nnodes < _THREADED_FROM else ThreadPoolExecutor(1)
+    return ThreadPoolExecutor(1) if is_large(nnodes) else _Inline()
 
 
 def in_order(
@@ -31,7 +35,7 @@ def in_order(
 ) -> Iterator[Result]:
     """``map``, in threads for a large mesh, and never more than a few items ahead."""
     threads = min(os.cpu_count() or 1, _MAX_THREADS)
-    if nnodes < _THREADED_FROM or threads == 1:
+    if not is_large(nnodes) or threads == 1:
         yield from map(function, items)
         return
     pending: deque[Future[Result]] = deque()

@@ -49,14 +49,17 @@ class PolygonElement(skfem.Element):
     def _groups(self, mesh: Any, chosen: Array | None = None) -> Iterator[tuple[Array, Array, Any]]:
         """For cells of one vertex count: the cells, their unknowns ``(m, n)`` and projection."""
         for cells, half_edges in mesh.cells.groups(chosen):
-            vertices = mesh.cells.vertices[half_edges]
-            # scikit-fem numbers the vertices first, then the facets, then the cells.
-            unknowns, offset = [vertices] * self.nodal_dofs, self.nodal_dofs * mesh.nvertices
-            if self.facet_dofs:
-                unknowns.append(offset + mesh._edge_table[1][half_edges])
-                offset += mesh.nfacets
-            unknowns += [offset + cells[:, None]] * self.interior_dofs
-            yield cells, np.hstack(unknowns), self._projection(mesh.p.T[vertices])
+            projection = self._projection(mesh.p.T[mesh.cells.vertices[half_edges]])
+            yield cells, self._unknowns(mesh, cells, half_edges), projection
+
+    def _unknowns(self, mesh: Any, cells: Array, half_edges: Array) -> Array:
+        # scikit-fem numbers the vertices first, then the facets, then the cells.
+        unknowns = [mesh.cells.vertices[half_edges]] * self.nodal_dofs
+        offset = self.nodal_dofs * mesh.nvertices
+        if self.facet_dofs:
+            unknowns.append(offset + mesh._edge_table[1][half_edges])
+            offset += mesh.nfacets
+        return np.hstack(unknowns + [offset + cells[:, None]] * self.interior_dofs)
 
     def _table(self, mesh: Any) -> tuple[Sparse, Sparse]:
         """The weight of each piece of each triangle, by local function and by global unknown."""

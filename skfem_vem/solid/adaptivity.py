@@ -20,7 +20,7 @@ from .solution import Solution
 if TYPE_CHECKING:
     from .solid import Solid
 
-_BULK = 0.5  # the share of the squared estimate that each round refines
+_BULK = 0.8  # the share of the squared estimate that each round refines
 _DEFAULT_BUDGET = 500_000
 _MAX_ROUNDS = 40  # beyond which the smallest cells drown in round-off
 
@@ -48,6 +48,7 @@ def solve_adaptively(
         _check_selector(getattr(condition, "where", getattr(condition, "subdomain", None)))
 
     solutions, full = [solid.solve(*conditions, progress=False)], False
+    smallest = 0.0  # cells up to this area are left alone
     hidden = None if progress is None else not progress
     with tqdm(
         total=budget, unit=" unknowns", disable=hidden, delay=2 * (progress is None), leave=False
@@ -60,10 +61,18 @@ def solve_adaptively(
             estimate = np.linalg.norm(indicators) / np.sqrt(work) if solution.u.any() else 0
             if estimate <= max(goal, 1e-7) or full or len(solutions) > _MAX_ROUNDS:
                 break
-            mesh, full = _refined(solution.solid.basis, indicators, budget)
+            areas = solution.solid.basis.mesh.areas
+            mesh, full = _refined(solution.solid.basis, indicators * (areas > smallest), budget)
             if mesh is None:
                 break
-            solutions.append(_solved(solid._on(mesh), conditions, solution))
+            try:
+                solutions.append(_solved(solid._on(mesh), conditions, solution))
+            except ConvergenceError:
+                # The strain at a singular corner grows as its cells shrink, until no equilibrium
+                # is left. Keep the finest cells as they are, and refine the rest.
+                if smallest:
+                    raise
+                smallest, full = 8 * areas.min(), False
     if tolerance is not None and estimate > max(goal, 1e-7):
         warnings.warn(
             f"The estimated error is {estimate:.2g}, above the tolerance, at {len(solution.u)} "
@@ -87,6 +96,8 @@ def _check_selector(where: Any) -> None:
 
 def _refined(basis: Any, indicators: Array, budget: float) -> tuple[MeshPolygon | None, bool]:
     """The mesh with Dörfler's marking, or with as much of it as fits; and whether that is less."""
+    if not indicators.any():
+        return None, True
     worst = np.argsort(-indicators, kind="stable")
     total = np.cumsum(indicators[worst] ** 2)
     count = wanted = int(np.searchsorted(total, _BULK * total[-1])) + 1
@@ -102,5 +113,5 @@ def _refined(basis: Any, indicators: Array, budget: float) -> tuple[MeshPolygon 
 def _solved(solid: Solid, conditions: Sequence[Condition], coarser: Solution) -> Solution:
     try:
         return solid.solve(*conditions, start=coarser, progress=False)
-    except (ConvergenceError, ValueError):  # the coarse shape may fold a new cell
+    except ValueError:  # the coarse shape may fold a new cell
         return solid.solve(*conditions, progress=False)

@@ -1,17 +1,18 @@
 """The sum of all terms: energy, internal forces and tangent, on one fixed sparsity pattern."""
 
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable
 from concurrent.futures import Future
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from .._threads import in_order, worker_for
+from .._threads import in_order, is_large, worker_for
 from .._types import Array, Sparse
 from .batch import Batch
 from .material_term import MaterialTerm
+from .space import Space
 from .sparsity import Sparsity
 from .terms import Term
 
@@ -39,14 +40,24 @@ class Assembly:
 class Assembler:
     """Runs autograd on one batch while a worker thread integrates the one before it."""
 
-    def __init__(self, terms: Sequence[Term], nnodes: int) -> None:
-        self.terms, self.nnodes = terms, nnodes
-        self.material_terms = [term for term in terms if isinstance(term, MaterialTerm)]
+    def __init__(self, build: Callable[[], Iterable[Term]], space: Space) -> None:
+        self._build, self.space, self.nnodes = build, space, space.nnodes
+        # Large terms wait for their first use, to be built beside the analysis of the matrix.
+        self._terms: list[Term] | None = None if is_large(self.nnodes) else list(build())
+
+    @property
+    def terms(self) -> list[Term]:
+        if self._terms is None:
+            self._terms = list(self._build())
+        return self._terms
+
+    @property
+    def material_terms(self) -> list[MaterialTerm]:
+        return [term for term in self.terms if isinstance(term, MaterialTerm)]
 
     @cached_property
     def sparsity(self) -> Sparsity:
-        batches = (batch for term in self.material_terms for batch in term.batches)
-        return Sparsity([table for batch in batches for table in batch.connectivity()], self.nnodes)
+        return Sparsity(self.space.connectivity(), self.nnodes)
 
     def assemble(self, u: Array, order: int, pressures: Pressures | None = None) -> Assembly:
         """The energy and its derivatives up to ``order``. Raises ``Inadmissible``."""

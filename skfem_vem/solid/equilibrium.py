@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from .._types import Array, Sparse
+from ..material.material import Material
 from ..solver.linear import LinearSolver, UserSolver
 from ..solver.newton import Linearization
 from ..solver.vectors import norm
@@ -13,6 +14,7 @@ from .assembler import Assembler, Inadmissible, Pressures
 from .conditions import Condition, Contact
 from .contact import Multipliers, NodalContact
 from .loads import Loads
+from .material_term import has_stiff_volume
 from .space import Space
 from .sparsity import force_sensitivity
 from .supports import Supports, check_restraint
@@ -39,11 +41,12 @@ class Equilibrium:
         space: Space,
         assembler: Assembler,
         conditions: Sequence[Condition],
-        modulus: float,
+        materials: Sequence[Material],
         start: Array,
         former: Loads | None,
     ) -> None:
         self.space, self.assembler, self.start = space, assembler, start
+        self.materials, modulus = materials, max(material.E for material in materials)
         self.supports, self.loads = Supports(space, conditions), Loads(space, conditions)
         self.former, self.free = former or Loads(space, ()), self.supports.free
         self.contacts = [
@@ -62,7 +65,11 @@ class Equilibrium:
             pushes = touching * np.maximum((self.leftover[contact.dofs] * normals).sum(axis=0), 0)
             self.leftover[contact.dofs] -= pushes * normals
             multipliers.append(Multipliers(pushes))
-        self.initial = State(start, tuple(multipliers))
+        # An interpolated start has errors of volume, which are no guide to the pressure.
+        pressures = (
+            assembler.pressures_after(0 * start, 0 * start) if start.any() and not former else {}
+        )
+        self.initial = State(start, tuple(multipliers), pressures)
 
     def _check_restraint(self) -> None:
         fixed = np.flatnonzero(~self.free)
@@ -74,9 +81,7 @@ class Equilibrium:
         check_restraint(self.space, np.concatenate(nodes), np.hstack(directions))
 
     def linear_solver(self, user_solver: UserSolver | None = None) -> LinearSolver:
-        stiff = bool(self.contacts) or any(
-            term.carries_pressure for term in self.assembler.material_terms
-        )
+        stiff = bool(self.contacts) or any(map(has_stiff_volume, self.materials))
         return LinearSolver(self.assembler.sparsity.pattern, self.free, user_solver, precise=stiff)
 
     def applied(self, u: Array, load: float) -> Array:

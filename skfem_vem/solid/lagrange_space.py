@@ -115,6 +115,9 @@ class LagrangeSpace(Space):
     def blocks(self, chosen: Array) -> Iterator[Block]:
         return (block for block, _ in self._portions(chosen, self.rule))
 
+    def connectivity(self) -> list[Array]:
+        return [self.scalar.element_dofs.T]
+
     def cell_samples(self, chosen: Array) -> Iterator[Samples]:
         for block, values in self._portions(
             chosen, get_quadrature(self.mesh.refdom, 2 * self.degree + 2)

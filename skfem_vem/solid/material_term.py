@@ -21,6 +21,10 @@ _STIFF_VOLUME = 10
 _MAX_THICKNESS_ITERATIONS = 40
 
 
+def has_stiff_volume(material: Material) -> bool:
+    return material.kappa > _STIFF_VOLUME * material.mu
+
+
 class MaterialTerm(Term):
     """``Σ weight × (Ψ(F) + extras)``.
 
@@ -32,9 +36,7 @@ class MaterialTerm(Term):
         self, blocks: Iterable[Block], material: Material, kinematics: str, *extras: Density
     ) -> None:
         self.material, self.plane_stress = material, kinematics == "plane_stress"
-        self.carries_pressure = (
-            material.kappa > _STIFF_VOLUME * material.mu and not self.plane_stress
-        )
+        self.carries_pressure = has_stiff_volume(material) and not self.plane_stress
         first, blocks = _peeked(blocks)
         variables = ["norm", "area"] if material._isotropic else [*COMPONENTS, "area"]
         variables += ["hoop"] * (kinematics == "axisymmetric") + ["area_gap"] * (

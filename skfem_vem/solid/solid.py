@@ -1,8 +1,9 @@
 """A hyperelastic body."""
 
 import warnings
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -69,16 +70,12 @@ class Solid:
         self.basis, self.material, self.kinematics = basis, material, kinematics
         self._regions = regions_of(basis.mesh, material)
         self._space = space_of(basis, kinematics)
-        terms: list[Term] = []
-        if isinstance(self._space, VirtualSpace):
-            stabilization = stabilization or BendingStabilization()
-            for cells, region_material in self._regions:
-                terms += stabilization._terms(self._space, cells, region_material, kinematics)
-        else:
-            stabilization = None
-            terms += [MaterialTerm(self._space.blocks(c), m, kinematics) for c, m in self._regions]
-        self.stabilization = stabilization
-        self._assembler = Assembler(terms, self._space.nnodes)
+        virtual = isinstance(self._space, VirtualSpace)
+        self.stabilization = (stabilization or BendingStabilization()) if virtual else None
+        if isinstance(self.stabilization, TaylorStabilization) and self._space.degree > 1:
+            raise ValueError("TaylorStabilization is defined for ElementVEM1. Leave it out here.")
+        terms = partial(_terms, self._space, self._regions, self.stabilization, kinematics)
+        self._assembler = Assembler(terms, self._space)
         self._warn_of_locking()
 
     def _warn_of_locking(self) -> None:
@@ -212,6 +209,7 @@ class Solid:
 
         Returns:
             The last solution. Its ``solid`` has the final mesh, and ``coarser`` holds the others.
+            A ``ConvergenceError`` that survives one retreat from the finest cells is raised.
         """
         return solve_adaptively(self, conditions, tolerance, max_unknowns, progress)
 
@@ -230,8 +228,21 @@ class Solid:
             u = self._space.interpolated(start.at).T.ravel()
             if self.energy(u) == np.inf:
                 raise ValueError("On this mesh, start turns a cell inside out. Solve without it.")
-        modulus = max(material.E for _, material in self._regions)
-        return Equilibrium(self._space, self._assembler, conditions, modulus, u, former)
+        materials = [material for _, material in self._regions]
+        return Equilibrium(self._space, self._assembler, conditions, materials, u, former)
+
+
+def _terms(
+    space: Any,
+    regions: list[tuple[Array, Material]],
+    stabilization: Stabilization | None,
+    kinematics: str,
+) -> Iterator[Term]:
+    for cells, material in regions:
+        if stabilization is None:
+            yield MaterialTerm(space.blocks(cells), material, kinematics)
+        else:
+            yield from stabilization._terms(space, cells, material, kinematics)
 
 
 def space_of(basis: Any, kinematics: str) -> VirtualSpace | LagrangeSpace:

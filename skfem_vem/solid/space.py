@@ -79,6 +79,10 @@ class Space:
     def circumference(self, radii: Array) -> Array | float:
         return 2 * np.pi * radii if self.axisymmetric else 1.0
 
+    def connectivity(self) -> list[Array]:
+        """The nodes ``(m, n)`` of each kind of cell."""
+        raise NotImplementedError
+
     def cell_samples(self, chosen: Array) -> Iterator[Samples]:
         """A fine rule over the ``chosen`` cells, in portions. Virtual functions are projected."""
         raise NotImplementedError

@@ -56,10 +56,6 @@ class TaylorStabilization:
     def _terms(
         self, space: VirtualSpace, chosen: Array, material: Material, kinematics: str
     ) -> list[Term]:
-        if space.degree != 1:
-            raise ValueError(
-                "TaylorStabilization is defined for ElementVEM1. Leave it out for ElementVEM2."
-            )
         lam = abs(self.lame(material.E, material.nu))
         betas = np.empty(len(chosen))
         betas[chosen] = np.sqrt(aspect_ratios(space.mesh.p, space.mesh.cells[chosen]))

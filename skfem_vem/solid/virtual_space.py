@@ -43,6 +43,9 @@ class VirtualSpace(Space):
         for group in self.element._groups(self.mesh, chosen):
             yield Group(*group)
 
+    def connectivity(self) -> list[Array]:
+        return [self.element._unknowns(self.mesh, *group) for group in self.mesh.cells.groups()]
+
     def volumes(self, group: Group) -> Array:
         return group.projection.areas * self.circumference(group.projection.centroids[:, 0])
 

@@ -1,0 +1,81 @@
+import re
+import runpy
+import subprocess
+import sys
+
+import pytest
+from helpers import FOREIGN_MESHES, ROOT, needs_foreign_meshes
+from matplotlib import pyplot
+
+from skfem_vem.study import paper
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def code_of(page):
+    return re.findall(r"```python\n(.*?)```", page.read_text(encoding="utf-8"), re.DOTALL)
+
+
+@pytest.fixture(autouse=True)
+def in_a_scratch_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(sys, "argv", ["demo"])
+    yield
+    pyplot.close("all")
+
+
+@pytest.mark.parametrize(
+    "page", [page for page in PAGES if code_of(page)], ids=lambda page: page.name
+)
+def test_the_code_in_the_docs_runs(page):
+    exec("\n".join(code_of(page)), {"__name__": "docs"})
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    text = page.read_text(encoding="utf-8")
+    targets = [page.parent / t for t in re.findall(r'(?:\]\(|src=")(?!http)([^)"#]+)', text)]
+    targets += [ROOT / t for t in re.findall(r"(?:demos|benchmarks|tests)/\w+\.py", text)]
+    assert [target for target in targets if not target.exists()] == []
+
+
+@pytest.mark.parametrize(
+    "demo", sorted((ROOT / "demos").glob("demo_*.py")), ids=lambda demo: demo.stem
+)
+def test_demos_run_and_check_themselves(demo, capsys):
+    runpy.run_path(str(demo), run_name="__main__")
+    assert capsys.readouterr().out
+
+
+@needs_foreign_meshes
+def test_cook_demo_on_a_foreign_mesh(tmp_path, capsys):
+    sys.argv += ["--mesh", str(FOREIGN_MESHES / "mvem_cook_gunelve.mat")]
+    runpy.run_path(str(ROOT / "demos" / "demo_cook.py"))
+    assert float(
+        re.search(r"paper's stabilization: +(\S+)", capsys.readouterr().out)[1]
+    ) == pytest.approx(0.79, abs=0.01)
+    assert {path.name for path in tmp_path.iterdir()} == {"cook.vtu", "cook.png"}
+
+
+def test_the_papers_study_writes_every_figure(tmp_path):
+    results = paper.run(tmp_path / "out", 2, 3, tmp_path / "cache", None)
+    assert [row.failure for row in results] == [""] * 70
+    committed = {path.name for path in (ROOT / "docs" / "paper").iterdir()}
+    assert {path.name for path in (tmp_path / "out").iterdir()} == committed
+
+
+def test_the_import_loads_no_graphics():
+    code = (
+        "import sys, skfem_vem; print({'matplotlib', 'pyvista', 'vtkmodules'} & set(sys.modules))"
+    )
+    assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
+
+
+def test_imports_run_one_way():
+    layers = ["geometry", "io", "mesh", "element", "material", "solver", "solid", "study"]
+    for k, layer in enumerate(layers):
+        source = "".join(
+            path.read_text(encoding="utf-8") for path in (ROOT / "skfem_vem" / layer).glob("*.py")
+        )
+        allowed = set() if layer in ("material", "solver") else set(layers[:k])
+        assert set(re.findall(r"from \.\.(?: import )?([a-z]+)", source)) <= allowed
