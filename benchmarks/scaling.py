@@ -24,9 +24,13 @@ def measure(n):
         basis = vem.Basis(
             vem.MeshPolygon.from_cells(p, cells), skfem.ElementVector(vem.ElementVEM1())
         )
-        vem.Solid(basis, vem.NeoHookean(E=200, nu=0.3))
+        # A large solid builds its terms at their first use.
+        vem.Solid(basis, vem.NeoHookean(E=200, nu=0.3)).tangent(basis.zeros())
 
-    return result | {"set-up": median_time(set_up, 3), "assembly": median_time(assemble)}
+    return result | {
+        "set-up and first tangent": median_time(set_up, 3),
+        "assembly": median_time(assemble),
+    }
 
 
 def in_own_process(n, runs):

@@ -48,9 +48,8 @@ def row(label, problem, exact, level, meshes=MESHES):
 def beam_mesher(columns, rows):
     def mesher(family, level, seed):
         kind = skfem.MeshQuad if family == "Q2" else vem.MeshPolygon
-        return kind.init_tensor(
-            np.linspace(0, 1, columns + 1), np.linspace(0, 1, rows + 1)
-        ).with_defaults()
+        mesh = kind.init_tensor(np.linspace(0, 1, columns + 1), np.linspace(0, 1, rows + 1))
+        return mesh.with_boundaries({"left": lambda x: x[0] == 0, "right": lambda x: x[0] == 1})
 
     return mesher
 
@@ -72,7 +71,7 @@ row(
 
 strip = Problem("strip", RUBBER, [CLAMP, vem.Traction("right", x=300)], (1, 0.5), component=0)
 row(
-    "Clamped square pulled to thrice its length, level 3",
+    "Clamped square under a tension of 1.5 E, level 3",
     strip,
     strip.probed(strip.solve("Q2", 6)),
     3,

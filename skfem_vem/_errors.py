@@ -20,6 +20,10 @@ class ConvergenceError(RuntimeError):
         self.solution = solution
         self.load_fraction = load_fraction
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        # A solution cannot be pickled, and must not keep the message from leaving a worker.
+        return type(self), (str(self), None, self.load_fraction)
+
 
 class CellError(MeshError):
     """A fault in one cell, so that a file's reader can add the line that lists it."""

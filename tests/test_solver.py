@@ -1,3 +1,4 @@
+import copy
 import io
 import sys
 
@@ -80,6 +81,7 @@ def test_a_load_out_of_reach_leaves_the_last_converged_state(kind):
     with pytest.raises(vem.ConvergenceError, match=r"stopped at \d\d\.\d\d% of the load") as caught:
         solid.solve(vem.Displacement(None, x=0, y=lambda X: -2 * X[1]))
     solution = caught.value.solution
+    assert copy.copy(caught.value).load_fraction == solution.load_fraction
     assert 0.4 < caught.value.load_fraction == solution.load_fraction < 0.5
     assert pytest.approx(1 - 2 * solution.load_fraction) == solution.J
 

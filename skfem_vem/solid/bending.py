@@ -18,7 +18,7 @@ from .material_term import MaterialTerm
 from .terms import Density, Term
 from .virtual_space import Group, VirtualSpace
 
-# docs/stabilization.md gives the range over which each of these works.
+# docs/stabilization.md says how these were chosen.
 _GROWTH = 4.0
 _THIN = 10.0  # a triangle this stiff is a sliver; half of a square has 2
 _SLIVER_SPRING = 0.25  # in shear moduli

@@ -185,7 +185,9 @@ class Solid:
                 solution,
                 solution.load_fraction,
             )
-        if solution._judge(newton.solver, newton.last) is False:
+        # Without an iteration, the last tangent still has the start's guess of the pressure.
+        last = newton.last if newton.iterations else problem.linearize(solution._state, 1)
+        if solution._judge(newton.solver, last) is False:
             warnings.warn(
                 "The equilibrium is unstable: the body would buckle, or its cells hourglass. "
                 "Add a small imperfection and more steps to follow the stable branch.",

@@ -20,8 +20,8 @@ UserSolver = Callable[[Sparse, Array], Array]
 # Below this many unknowns a factorization costs less than the iterations that would save it.
 _ITERATIVE_FROM = 4_000
 _MAX_ITERATIONS = 8  # a factorization costs about as much
-_RATE_PER_DRIFT = 30
-_SAME_MATRIX = 1e-3
+_RATE_PER_DRIFT = 30  # an iteration leaves about this many times the diagonal's relative change
+_SAME_MATRIX = 1e-3  # a change of the diagonal small enough for old factors to judge stability
 _GOOD_RESIDUAL = 1e-6
 _BACKWARD_ERROR = 1e-13
 
@@ -59,19 +59,14 @@ class LinearSolver:
         if not b.any():
             return np.zeros(len(rhs))
         if self.user_solver is not None:
-            x = np.asarray(self.user_solver(self._block(matrix), b.copy()), dtype=float).reshape(
-                b.shape
-            )
+            x = np.ravel(self.user_solver(self._block(matrix), b.copy())).astype(float)
             if self._is_good(matrix, x, b, 1e-3):
                 return self._spread(x)
             warnings.warn(
                 "linear_solver left a large residual; the built-in one took over.", stacklevel=2
             )
-        if (
-            symmetric
-            and self._iterative
-            and (found := self._by_iteration(matrix, b, tolerance)) is not None
-        ):
+        found = self._by_iteration(matrix, b, tolerance) if symmetric and self._iterative else None
+        if found is not None:
             return self._spread(found)
         for method in [self._factored if symmetric else self._unsymmetric, self._superlu]:
             with suppress(RuntimeError):  # a zero pivot
@@ -116,7 +111,6 @@ class LinearSolver:
     def _by_iteration(self, matrix: Sparse, b: Array, tolerance: float) -> Array | None:
         x = None
         if self._factor is not None:
-            # How much the matrix has changed tells about how much each iteration gains.
             drift = norm(self._drift(matrix)) / len(b) ** 0.5
             if min(_RATE_PER_DRIFT * drift, 1) ** _MAX_ITERATIONS <= tolerance:
                 x = self._preconditioned(matrix, b, tolerance)
@@ -178,9 +172,8 @@ class LinearSolver:
 
     def _apply(self, b: Array) -> Array:
         size = max(np.abs(b).max(), 1e-300)
-        return self._factor.solve((b / size).astype(self._factor.dtype)).astype(float) * (
-            size / self._scale
-        )
+        x = self._factor.solve((b / size).astype(self._factor.dtype))
+        return x.astype(float) * (size / self._scale)
 
     def _preconditioned(self, matrix: Sparse, b: Array, tolerance: float) -> Array | None:
         """Conjugate gradients, given up as soon as they promise to take too long."""
@@ -216,11 +209,8 @@ def _analysed(rows: Array, indices: Array, free: Array) -> tuple[Any, Array, Arr
         (np.ones(starts[-1], np.float32), columns[: starts[-1]], starts), (size, size)
     )
     # rslab finds that a node's unknowns go together, and orders the graph of the nodes.
-    return (
-        rslab.analyze(lower, path="ldlt", ordering="amd", nemin=32, threads=pools.threads()),
-        kept[: starts[-1]],
-        kept[starts[:-1]],
-    )
+    analysis = rslab.analyze(lower, path="ldlt", ordering="amd", nemin=32, threads=pools.threads())
+    return analysis, kept[: starts[-1]], kept[starts[:-1]]
 
 
 @compiled
