@@ -59,7 +59,9 @@ def _energies(material: Material, centroids: Array) -> Array:
     a, b, c, thickness = np.exp(phases[:4] * 2 * phases[5] ** 2)
     data = material._data_at(centroids[:, np.arange(count) % centroids.shape[1]])
     with np.errstate(all="ignore"):
-        return material._energy(Deformation.of(a, phases[4] * c, 0 * a, b, thickness, **data))
+        energies = material._energy(Deformation.of(a, phases[4] * c, 0 * a, b, thickness, **data))
+        # Seven digits, so that a formula written another way keeps its key.
+        return np.append(np.round(np.arcsinh(energies / material.mu), 7), material.mu)
 
 
 class Cache:
