@@ -4,7 +4,7 @@ import meshio
 import numpy as np
 import pytest
 import pyvista
-from helpers import ROOT, square
+from helpers import ROOT, load_quietly, square
 
 from skfem_vem import MeshError, MeshPolygon
 
@@ -84,3 +84,26 @@ def test_a_failed_write_leaves_the_old_file(tmp_path, monkeypatch):
         square("SQ1", 2).save(path)
     assert MeshPolygon.load(path).nelements == 4
     assert os.listdir(tmp_path) == ["a.vtu"]
+
+
+@pytest.mark.parametrize("appended", [None, "raw", "base64"])
+def test_damaged_compressed_vtu_gives_a_mesh_or_a_mesh_error(tmp_path, appended):
+    from vtkmodules.vtkIOXML import vtkXMLUnstructuredGridWriter
+
+    path, rng = tmp_path / "a.vtu", np.random.default_rng(0)
+    square("VRN", 2).save(path)
+    if appended:  # as ParaView writes it
+        writer = vtkXMLUnstructuredGridWriter()
+        writer.SetInputData(pyvista.read(path))
+        writer.SetFileName(str(path))
+        writer.SetEncodeAppendedData(appended == "base64")
+        writer.Write()
+    assert list(MeshPolygon.load(path).boundaries) == ["left", "right", "bottom", "top"]
+    content, refused = path.read_bytes(), 0
+    for place in rng.integers(len(content), size=300):
+        path.write_bytes(content[:place] + b"H" + content[place + 1 :])
+        try:
+            assert load_quietly(path).nelements == 16
+        except MeshError:
+            refused += 1
+    assert refused > 150

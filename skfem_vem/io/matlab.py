@@ -97,5 +97,6 @@ def encode(data: MeshData) -> bytes:
     for k, cell in enumerate(data.cells):
         elem[k, 0] = cell + 1.0
     buffer = BytesIO()
-    savemat(buffer, {"node": data.p.T, "elem": elem, record.KEY: record.encode(data)})
+    variables = {"node": data.p.T, "elem": elem, record.KEY: record.encode(data)}
+    savemat(buffer, variables, do_compression=True)  # which adds a checksum
     return buffer.getvalue()
