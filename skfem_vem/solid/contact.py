@@ -6,7 +6,7 @@ import numpy as np
 from scipy.sparse import coo_matrix
 
 from .._types import Array, Sparse
-from ..geometry.location import round_off
+from ..geometry.location import as_points, round_off
 from .conditions import CircleContact, Contact
 from .loads import facets_of
 from .space import Space
@@ -40,7 +40,9 @@ class NodalContact:
             space.nodes[:, self.nodes],
             space.tributary_lengths(self.facets)[self.nodes],
         )
-        self.tolerance = _GAP_TOLERANCE * lengths + 100 * round_off(space.mesh.p)
+        anchor = condition.center if isinstance(condition, CircleContact) else condition.point
+        self.reach = np.hypot(*(self.X - as_points(anchor)))
+        self.tolerance = _GAP_TOLERANCE * lengths + 100 * round_off(np.append(self.X, self.reach))
         radii = np.maximum(self.X[0], lengths)
         self.penalty = _PENALTY * modulus * space.circumference(radii)
         gaps, normals, _ = condition._gaps(self.X, start[self.dofs])
@@ -67,6 +69,10 @@ class NodalContact:
         force = np.zeros(len(u))
         force[self.dofs] = np.maximum(self._trial(gaps, multipliers), 0) * normals
         return force
+
+    def sensitivity(self, multipliers: Multipliers) -> Array:
+        """Times ε, the round-off in each node's force: gaps are differences of larger lengths."""
+        return multipliers.stiffening * self.penalty * self.reach
 
     def derivative(self, u: Array, load: float, multipliers: Multipliers) -> Sparse:
         gaps, normals, curvatures = self._gaps(u, load)

@@ -111,6 +111,8 @@ class Equilibrium:
             symmetric = self._is_symmetric(change)
         noise = np.empty(len(u))
         force_sensitivity(tangent.indptr, tangent.indices, tangent.data, self.space.nodes, u, noise)
+        for contact, multipliers in zip(self.contacts, state.multipliers, strict=True):
+            noise[contact.dofs] += contact.sensitivity(multipliers)
         scale = max(norm(internal.force), norm(external))
         return Linearization(internal.force - external, tangent, scale, _NOISE * noise, symmetric)
 
