@@ -202,3 +202,13 @@ def test_loose_and_hinged_parts_are_found():
         vem.Displacement("bottom", x=0.1, y=0), vem.Displacement(lambda x: x[0] == 0.5, x=0.1)
     )
     assert held.u == pytest.approx(affine(solid, np.zeros((2, 2))) + np.tile([0.1, 0], 7))
+
+
+@pytest.mark.parametrize("nu", [0.3, 0.4999])
+def test_deep_indentation_agrees_between_elements(nu):
+    indenter, forces = vem.CircleContact("top", center=(0.5, 1.1), radius=0.3), []
+    for kind in ("VEM1", "VEM2", "Q2"):
+        solution = solid_of(kind, vem.NeoHookean(E=200, nu=nu), level=4).solve(CLAMP, indenter)
+        assert solution.reaction("top") == pytest.approx(-solution.reaction("bottom"), abs=1e-6)
+        forces.append(solution.reaction("top")[1])
+    assert forces == pytest.approx([forces[-1]] * 3, rel=0.04)

@@ -11,7 +11,7 @@ from .conditions import CircleContact, Contact
 from .loads import facets_of
 from .space import Space
 
-_PENALTY = 30  # times Young's modulus, to begin with
+_PENALTY = 0.5  # times the Young modulus; soft to begin with, so that the active set settles
 _GAP_TOLERANCE = 1e-8  # of the length that a node stands for
 
 
@@ -74,7 +74,8 @@ class NodalContact:
         """Times ε, the round-off in each node's force: gaps are differences of larger lengths."""
         return multipliers.stiffening * self.penalty * self.reach
 
-    def derivative(self, u: Array, load: float, multipliers: Multipliers) -> Sparse:
+    def derivative(self, u: Array, load: float, multipliers: Multipliers, needed: Array) -> Sparse:
+        """``needed`` is the force that would balance the body; at equilibrium it is the contact's."""
         gaps, normals, curvatures = self._gaps(u, load)
         trial, stiffness = self._trial(gaps, multipliers), multipliers.stiffening * self.penalty
         # A node that just touches counts, or a body that rests on the obstacle would be free.
@@ -82,7 +83,9 @@ class NodalContact:
             (multipliers.forces == 0) & (gaps <= 100 * self.tolerance) & ~u.any()
         )
         across = normals[:, None] * normals
-        blocks = np.maximum(trial, 0) * curvatures * (np.eye(2)[..., None] - across)
+        # A passing penetration gives a huge force, which would swamp the tangent if it turned.
+        turning = np.minimum(trial, (needed[self.dofs] * normals).sum(axis=0))
+        blocks = np.maximum(turning, 0) * curvatures * (np.eye(2)[..., None] - across)
         blocks -= active * stiffness * across
         rows, columns = np.broadcast_arrays(self.dofs[:, None], self.dofs)
         return coo_matrix((blocks.ravel(), (rows.ravel(), columns.ravel())), (len(u), len(u)))

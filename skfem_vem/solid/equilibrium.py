@@ -98,10 +98,12 @@ class Equilibrium:
             internal = self.assembler.assemble(u, 2, state.pressures)
         except Inadmissible:
             return None
-        external = sum(self.contact_forces(state, load), self.applied(u, load))
+        applied = self.applied(u, load)
+        external = sum(self.contact_forces(state, load), applied)
         tangent, symmetric = internal.tangent, True
         changes = [
-            c.derivative(u, load, m) for c, m in zip(self.contacts, state.multipliers, strict=True)
+            c.derivative(u, load, m, internal.force - applied)
+            for c, m in zip(self.contacts, state.multipliers, strict=True)
         ]
         for share, loads in [(load, self.loads), (1 - load, self.former)]:
             changes += [share * follower.derivative(u) for follower in loads.followers]
