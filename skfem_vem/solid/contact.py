@@ -75,7 +75,7 @@ class NodalContact:
         return multipliers.stiffening * self.penalty * self.reach
 
     def derivative(self, u: Array, load: float, multipliers: Multipliers, needed: Array) -> Sparse:
-        """``needed`` is the force that would balance the body; at equilibrium it is the contact's."""
+        """``needed`` would balance the body; at equilibrium it is the contact force."""
         gaps, normals, curvatures = self._gaps(u, load)
         trial, stiffness = self._trial(gaps, multipliers), multipliers.stiffening * self.penalty
         # A node that just touches counts, or a body that rests on the obstacle would be free.
