@@ -7,9 +7,9 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from tqdm import tqdm
 
 from .._errors import ConvergenceError
+from .._progress import progress_bar
 from .._types import Array
 from ..element.basis import Basis
 from ..material.constants import positive
@@ -49,10 +49,7 @@ def solve_adaptively(
 
     solutions, full = [solid.solve(*conditions, progress=False)], False
     smallest = 0.0  # cells up to this area are left alone
-    hidden = None if progress is None else not progress
-    with tqdm(
-        total=budget, unit=" unknowns", disable=hidden, delay=2 * (progress is None), leave=False
-    ) as bar:
+    with progress_bar(progress, transient=True, total=budget, unit=" unknowns") as bar:
         while True:
             solution = solutions[-1]
             bar.update(len(solution.u) - bar.n)

@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 import skfem
-from tqdm import tqdm
 
 from .._errors import ConvergenceError
+from .._progress import progress_bar
 from .._types import Array, Sparse
 from ..element.basis import Basis
 from ..material.constants import positive
@@ -158,16 +158,8 @@ class Solid:
             problem, problem.linear_solver(linear_solver), positive("tolerance", tolerance)
         )
         history = [Solution(self, problem, problem.initial, 0.0, 0, ())]
-        hidden = None if progress is None else not progress
         layout = "load {percentage:3.0f}%|{bar}| {elapsed}{postfix}"
-        with tqdm(
-            total=1,
-            disable=hidden,
-            delay=2 * (progress is None),
-            leave=False,
-            bar_format=layout,
-            miniters=0,
-        ) as bar:
+        with progress_bar(progress, transient=True, total=1, bar_format=layout, miniters=0) as bar:
             newton.on_iteration = lambda count: _show(bar, history[-1].load_fraction, count)
             for load, state in newton.path(problem.initial, steps):
                 state = replace(state, pressures={})

@@ -105,8 +105,9 @@ class Solution:
         """
         mesh, centres = self._space.mesh, self._response.mean(self._response.x)
         total, sides = np.zeros((3, 3, mesh.nvertices)), np.zeros(mesh.nvertices)
+        incidence = mesh.p2t.T.tocsr()
         for cells, _ in self.solid._regions:
-            cells_at = mesh.p2t.T.tocsr()[:, cells]
+            cells_at = incidence[:, cells]
             own = np.flatnonzero(cells_at.getnnz(axis=1))
             stress = self.cauchy_stress[..., cells]
             total[..., own] += smoothed(stress, centres[:, cells], cells_at[own], mesh.p[:, own])

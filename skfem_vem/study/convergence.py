@@ -7,8 +7,8 @@ from itertools import product
 from typing import Any
 
 import numpy as np
-from tqdm import tqdm
 
+from .._progress import progress_bar
 from .._types import Array, FilePath
 from ..material.isotropic import MooneyRivlin, NeoHookean
 from ..material.material import Material
@@ -88,8 +88,7 @@ def converge(
 
     level = None if problem.exact else reference_level
     study = _Study(problem, [material for _, material in variants], seed, level, Cache(cache))
-    hidden = None if progress is None else not progress
-    with tqdm(total=len(cases), desc=problem.name, unit=" cases", disable=hidden) as bar:
+    with progress_bar(progress, total=len(cases), desc=problem.name, unit=" cases") as bar:
         bar.set_postfix_str("reference")
         study.find_references(executor)
         bar.set_postfix_str("")
