@@ -174,13 +174,14 @@ class Assembler:
 
     def pressures_after(self, u: Floats, step: Floats, swelling: Floats | None = None) -> Pressures:
         """As ``MaterialTerm.pressure_after``."""
-        keys = self._carriers()
-        return {
-            keys[batch]: term.pressure_after(batch, u, step, swelling)
-            for term in self.material_terms
-            if term.carries_pressure
-            for batch in term.batches
-        }
+        carrying = [term for term in self.material_terms if term.carries_pressure]
+        terms = {batch: term for term in carrying for batch in term.batches}
+
+        def after(batch: Batch) -> Floats:
+            return terms[batch].pressure_after(batch, u, step, swelling)
+
+        keys = map(self._carriers().__getitem__, terms)
+        return dict(zip(keys, in_order(after, terms, self._nnodes), strict=True))
 
 
 def _require(holds: Mask | bool, batch: Batch) -> None:

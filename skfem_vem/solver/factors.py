@@ -5,7 +5,7 @@ Each raises ``RuntimeError`` at a zero pivot.
 
 from collections.abc import Callable, Mapping
 from functools import cached_property, partial
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 from scipy.sparse import csc_matrix, tril
@@ -24,11 +24,16 @@ _SUPERNODE = 32  # columns; smaller blocks are merged, since dense kernels are s
 _ENTRY_BYTES = 12  # a value and its index
 
 
+class Inverse(NamedTuple):
+    """Of a symmetric matrix's free block. Vectors have all unknowns, and the result is 0 off it."""
+
+    times: Callable[[Floats], Floats]
+    is_definite: bool
+    negatives: int  # among the eigenvalues
+
+
 class Factors(Protocol):
     """``L D Lᵀ`` of a symmetric matrix."""
-
-    @property
-    def dtype(self) -> np.dtype[np.floating]: ...
 
     @property
     def inertia(self) -> tuple[int, int, int]:
@@ -111,7 +116,6 @@ class _SuperLUFactors:
     by Sylvester's law ``D`` has the signs of the eigenvalues."""
 
     def __init__(self, matrix: Sparse) -> None:
-        self.dtype = matrix.dtype
         options = {"SymmetricMode": True}
         self._lu = splu(matrix, "MMD_AT_PLUS_A", diag_pivot_thresh=0, options=options)
         if not np.array_equal(self._lu.perm_r, self._lu.perm_c):

@@ -14,6 +14,7 @@ from .blocks import Graph
 from .krylov import Operator, Outcome, Result, conjugate_gradients, gmres
 from .multigrid import Multigrid, is_available, rigid_motions
 from .problem import Linearization, State
+from .residuals import FINEST, ROUND_OFF, SLACK
 from .saddle import Saddle, restricted, schur_inverse, softened
 from .turning import turned
 from .vectors import norm
@@ -24,11 +25,8 @@ _LATER_IF_STIFF = 2.5  # with rubber or contact, which take more iterations
 # A pace is the iterations for each digit. Above the slowest, factors would be cheaper. In space
 # their cost grows with the square of the size.
 _BEST_PACE, _SLOWEST_PACE, _UNKNOWNS_PER_PACE, _HOPELESS_PACE = 2, 8, 3_000, 100
-_WARM_UP = 2, 4  # digits' worth of iterations before a residual falls: plain, and with a stiff part
-_FINEST = 1e-10  # of a residual: as good as factors
-_STALE = 2  # times the pace of a new hierarchy, at which it pays to build another
-_SLACK = 3  # the true residual may exceed the one that an iteration tracks by so much
-_ROUND_OFF = 1e-13  # of the forces on the diagonal, as in a stable factorization
+WARM_UP = 2, 4  # digits' worth of iterations before a residual falls: plain, and with a stiff part
+STALE = 2  # times the pace of a new hierarchy, at which it pays to build another
 # A random force has about 1 of energy in each mode, and conjugate gradients cannot reduce that in a
 # negative one without finding it. The chance that one started below this is its root, or 0.1%.
 NO_MODE_LEFT = 1e-6
@@ -119,17 +117,17 @@ class IterativeSolver:
             return None if self.gave_up else b
         system, x = _System(equations, self._graph, self._dim), np.zeros(len(b))
         if equations.held:  # the obstacles' forces are very stiff springs times tiny gaps
-            tolerance = _FINEST
-        aim, rest, is_new = max(tolerance, _FINEST) * norm(b), b, False
+            tolerance = FINEST
+        aim, rest, is_new = max(tolerance, FINEST) * norm(b), b, False
         for inverse, pace, is_new in self._hierarchies(system):
-            digits = _WARM_UP[system.stiff is not None] + max(math.log10(norm(rest) / aim), 0)
+            digits = WARM_UP[system.stiff is not None] + max(math.log10(norm(rest) / aim), 0)
             found = self._iterated(system, inverse, rest, aim, math.ceil(pace * digits))
             x += found.x
             rest = b - system.times(x)
             if not np.isfinite(rest).all():
                 return None
             converged = found.outcome is Outcome.CONVERGED
-            if norm(rest) <= _SLACK * aim or (
+            if norm(rest) <= SLACK * aim or (
                 converged and norm(rest) <= self._round_off(system, x)
             ):
                 self._pace = max(found.iterations / digits, _BEST_PACE) if is_new else self._pace
@@ -140,7 +138,7 @@ class IterativeSolver:
     def _hierarchies(self, system: _System[State]) -> Iterator[tuple[Operator, float, bool]]:
         """The old one and then a new one, each with the pace that it may have, and if it is new."""
         if self._soft_inverse is not None:
-            yield self._old(system), min(_STALE * self._pace, self._slowest), False
+            yield self._old(system), min(STALE * self._pace, self._slowest), False
         is_new = self._rebuilt(system)
         if self._soft_inverse is not None:
             yield self._soft_inverse if is_new else self._old(system), self._slowest, is_new
@@ -155,7 +153,7 @@ class IterativeSolver:
 
     def _round_off(self, system: _System[State], x: Floats) -> float:
         equations = system.equations
-        return _ROUND_OFF * norm(equations.tangent.diagonal() * equations.freedom.spread(x))
+        return ROUND_OFF * norm(equations.tangent.diagonal() * equations.freedom.spread(x))
 
     def _rebuilt(self, system: _System[State]) -> bool:
         """The old hierarchy stays if the tangent is too far from definite for a new one."""
@@ -194,7 +192,7 @@ class IterativeSolver:
         if self.gave_up or (system.diagonal[system.free] <= 0).any():
             return None
         force = np.sqrt(system.diagonal) * np.random.default_rng(0).normal(size=len(system.free))
-        digits = _WARM_UP[0] + math.log10(len(force) / NO_MODE_LEFT) / 2
+        digits = WARM_UP[0] + math.log10(len(force) / NO_MODE_LEFT) / 2
         for inverse, pace, _ in self._hierarchies(system):
             outcome = conjugate_gradients(
                 system.soft_times,

@@ -12,12 +12,12 @@ from .._ranks import Ranks
 from .._team import Team
 from .._types import Floats, Mask, Sparse
 from .blocks import Graph
-from .iterative import NO_MODE_LEFT
+from .iterative import NO_MODE_LEFT, STALE, WARM_UP
 from .linear import LinearSolver
 from .petsc_matrix import PETSc, SharedMatrix
 from .problem import Linearization, State
+from .residuals import FINEST, GOOD, SLACK, USELESS, is_good
 from .tangent import Pattern, TangentSolver
-from .vectors import norm
 
 _MULTIGRID: dict[str, object] = {
     "pc_type": "gamg",
@@ -33,12 +33,6 @@ _FACTORS: dict[str, object] = {
 _MAX_ITERATIONS = 500  # a problem that multigrid suits takes a tenth of this
 # The absolute tolerance would depend on the units.
 _KRYLOV: dict[str, object] = {"ksp_max_it": _MAX_ITERATIONS, "ksp_gmres_restart": 80, "ksp_atol": 0}
-_WARM_UP = 2  # digits' worth of iterations before a residual falls
-_STALE = 2  # times the iterations for each digit of a new hierarchy, at which it is built again
-_FINEST = 1e-10  # of a residual: as good as factors
-_SLACK = 3  # the true residual may exceed the one that an iteration tracks by so much
-_GOOD_RESIDUAL, _ROUND_OFF = 1e-6, 1e-13  # as for the factors of one process
-_USELESS_RESIDUAL = 0.1  # no step, however ill-conditioned the matrix
 _PROBE = "stability_"  # the prefix of the options for the check of stability
 _INDEFINITE = (
     PETSc.KSP.ConvergedReason.DIVERGED_INDEFINITE_MAT,
@@ -101,7 +95,7 @@ class PetscSolver(TangentSolver):
     def solve(
         self, equations: Linearization[State], rhs: Floats, tolerance: float
     ) -> Floats | None:
-        b, tolerance = equations.freedom.gathered(rhs), max(min(tolerance, self.roughest), _FINEST)
+        b, tolerance = equations.freedom.gathered(rhs), max(min(tolerance, self.roughest), FINEST)
         if not b.any():
             return b
         self._shared.fill(equations.tangent)
@@ -112,7 +106,7 @@ class PetscSolver(TangentSolver):
             return solver.solve(matrix, b, tolerance, equations.symmetric)
         factors = self._factors(equations.symmetric)
         x = None if factors is None else equations.freedom.gathered(self._shared.solve(factors, b))
-        return x if x is not None and self._is_good(equations, x, b, _GOOD_RESIDUAL) else None
+        return x if x is not None and self._is_good(equations, x, b, GOOD) else None
 
     def is_definite(self, equations: Linearization[State]) -> bool:
         self._shared.fill(equations.tangent)
@@ -154,9 +148,9 @@ class PetscSolver(TangentSolver):
         if is_indefinite:
             x = self._iterated("gmres", equations, b, tolerance)
         if x is not None:
-            pace = max(solver.getIterationNumber() / (_WARM_UP - math.log10(tolerance)), 1)
+            pace = max(solver.getIterationNumber() / (WARM_UP[0] - math.log10(tolerance)), 1)
             first = self._pace or pace
-            self._pace = first if pace <= _STALE * first else None
+            self._pace = first if pace <= STALE * first else None
             return x
         self._pace = None
         if not is_new:
@@ -169,9 +163,9 @@ class PetscSolver(TangentSolver):
     ) -> Floats | None:
         solver, options = self._solvers["iterative"], PETSc.Options()
         defaults = _MULTIGRID | _KRYLOV | {"ksp_type": method, "ksp_rtol": tolerance}
-        aim = _SLACK * tolerance
+        aim = SLACK * tolerance
         if any(map(options.hasName, ("ksp_type", "ksp_rtol", "ksp_norm_type"))):
-            aim = max(aim, _USELESS_RESIDUAL)  # Newton's method is the judge of a user's choice
+            aim = max(aim, USELESS)  # Newton's method is the judge of a user's choice
         if not options.hasName("ksp_type"):
             defaults["ksp_norm_type"] = "unpreconditioned"
         with _by_default(defaults):
@@ -183,11 +177,10 @@ class PetscSolver(TangentSolver):
         return x if is_good else None
 
     def _is_good(self, equations: Linearization[State], x: Floats, b: Floats, aim: float) -> bool:
-        if not np.isfinite(x).all():
-            return False
-        residual = norm(b - equations.freedom.gathered(equations.times(x)))
-        noise = _ROUND_OFF * norm(equations.diagonal() * x)
-        return residual <= max(aim * norm(b), min(noise, _USELESS_RESIDUAL * norm(b)))
+        def times(x: Floats) -> Floats:
+            return equations.freedom.gathered(equations.times(x))
+
+        return is_good(times, equations.diagonal, x, b, aim)
 
     def _probed(self, equations: Linearization[State]) -> bool | None:
         """As ``IterativeSolver.is_definite``, and never with a preconditioner of the user's."""

@@ -12,7 +12,7 @@ from scipy.sparse import csr_matrix
 from scipy.sparse.linalg import spsolve
 
 import skfem_vem as vem
-from skfem_vem.solver import factors, linear
+from skfem_vem.solver import factors, ldl, linear
 from skfem_vem.solver.linear import LinearSolver
 
 
@@ -77,7 +77,7 @@ for share in (0.95, 1.05):
 
 def test_a_users_solver_needs_no_analysis(monkeypatch):
     analysed = []
-    monkeypatch.setattr(linear, "analyse", lambda *A: analysed.append(A) or factors.analyse(*A))
+    monkeypatch.setattr(ldl, "analyse", lambda *A: analysed.append(A) or factors.analyse(*A))
     matrix = csr_matrix([[2.0, 1], [1, 2]])
     solver = solver_for(matrix, spsolve)
     assert solver.solve(matrix, np.array([3.0, 3]), 1e-8) == pytest.approx([1, 1])

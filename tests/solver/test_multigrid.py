@@ -28,7 +28,8 @@ def iterated(monkeypatch):
             patch.setattr(multigrid, "_COARSEST", 100)
             if not may:
                 patch.setattr(iterative, "_SLOWEST_PACE", 30)
-                patch.setattr(linear, "analyse", refuse)
+                patch.setattr(linear, "Ldl", refuse)
+                patch.setattr(linear, "Cholesky", refuse)
             return solve()
 
     return run

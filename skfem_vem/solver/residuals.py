@@ -1,0 +1,31 @@
+"""When the result of a linear solve counts. Residuals are relative to the right-hand side."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from .._types import Floats
+from .vectors import norm
+
+FINEST = 1e-10  # an iteration that gets there is as good as factors
+GOOD = 1e-6  # sound factors do far better, so a larger one means a bad pivot
+USELESS = 0.1  # no step, however ill-conditioned the matrix
+SLACK = 3  # the true residual may exceed the one that an iteration tracks by so much
+ROUND_OFF = 1e-13  # of the forces on the diagonal, as a stable factorization leaves
+
+
+def is_good(
+    times: Callable[[Floats], Floats],
+    diagonal: Callable[[], Floats],
+    x: Floats,
+    b: Floats,
+    tolerance: float,
+    worst: float = USELESS,
+) -> bool:
+    """An ill-conditioned matrix allows no better than round-off, which counts up to ``worst``."""
+    if not np.isfinite(x).all():
+        return False
+    residual, size = norm(b - times(x)), norm(b)
+    if residual <= tolerance * size:
+        return True
+    return residual <= min(ROUND_OFF * norm(diagonal() * x), worst * size)
