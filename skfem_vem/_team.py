@@ -40,4 +40,9 @@ class Team:
         return whole
 
 
-ALONE = Team()
+class _Alone(Team):
+    def __reduce__(self) -> str:
+        return "ALONE"  # so that a copied body is alone too
+
+
+ALONE: Team = _Alone()

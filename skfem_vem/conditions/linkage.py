@@ -100,6 +100,10 @@ class LinearLinkage:
         self._open, self._free, self._count = linkage.open, linkage.free, len(linkage.owners)
         self._jacobian = linkage.jacobian(z)[self._rows]
 
+    def __getstate__(self) -> dict[str, object]:
+        """SuperLU's factors cannot be copied, and are made again."""
+        return {name: own for name, own in vars(self).items() if name != "_factors"}
+
     @cached_property
     def freedom(self) -> Freedom:
         return Freedom(self._free, null_basis(self._jacobian, self._open, self._unknowns))

@@ -6,14 +6,28 @@ under it. In the plane, ``z`` are the cell's deformed nodes as complex numbers.
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import TypeAlias
+from typing import Self, TypeAlias, cast
 
 from .._types import Traced
 
+_KEYS: dict[tuple[type, str], object] = {}
+
 
 @dataclass(frozen=True, eq=False)
-class Variable:
+class _Key:
+    """There is one object of each kind and name, so that a copied body still finds its own."""
+
     name: str
+
+    def __new__(cls, name: str, *_: object, **__: object) -> Self:
+        return cast(Self, _KEYS.setdefault((cls, name), object.__new__(cls)))
+
+    def __getnewargs__(self) -> tuple[str]:
+        return (self.name,)
+
+
+class Variable(_Key):
+    """Something that the displacement gives at each point."""
 
 
 class OfGradient(Variable):
@@ -72,11 +86,8 @@ class Corotated(Variable):
     """
 
 
-@dataclass(frozen=True, eq=False)
-class Constant:
+class Constant(_Key):
     """Numbers at each point, ``(m, q, ...)``, that a density gets as ``(..., points)``."""
-
-    name: str
 
 
 Values: TypeAlias = Mapping[Variable | Constant, Traced]
@@ -88,7 +99,7 @@ NORM = OfGradient("|F|² in the plane")
 AREA = OfGradient("det F in the plane")
 TRACE = OfGradient("F11 + F22")
 SPIN = OfGradient("F21 - F12")
-PLANE_ENTRIES = tuple(OfGradient(name) for name in ("F11", "F12", "F21", "F22"))
+PLANE_ENTRIES = tuple(OfGradient(f"F{i}{k} in the plane") for i in "12" for k in "12")
 HOOP = Linear("the stretch around the axis", at_rest=1.0)
 
 I1 = OfGradient("|F|²")

@@ -18,7 +18,7 @@ from .variables import AREA, HOOP, Form, Linear, Ring, Values, Variable
 _GAP = Form("what the area ratio lacks")
 _AREA_CHANGE = Form("the area ratio's linear change across the cell")
 _MEAN_HOOP = Linear("the cell's mean hoop stretch", at_rest=1.0)
-_STRAIGHT_RING, _CURVED_RING = Ring("volume ratio", degree=1), Ring("volume ratio", degree=2)
+_STRAIGHT_RING, _CURVED_RING = Ring("straight ring", degree=1), Ring("curved ring", degree=2)
 
 
 class Volume(Protocol):

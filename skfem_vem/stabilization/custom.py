@@ -97,7 +97,7 @@ class _Remainder:
     ) -> None:
         self.medium = medium
         self.energy, self.space, self.moduli, self.n = stabilization.energy, space, law.moduli, n
-        self.variables = tuple(Linear("an entry of d") for _ in range(space.dim * n))
+        self.variables = tuple(Linear(f"entry {k} of d") for k in range(space.dim * n))
         self.density = RowDensity(self._of_values, space.kinematics.entries + self.variables)
 
     def _of_values(self, v: Values) -> Traced:

@@ -32,7 +32,9 @@ class _Direction:
         return v[self.slope] * (v[self.slope] / 2 - corotated)
 
 
-_DIRECTIONS = [_Direction(Linear("slope"), Linear("work"), Linear("turned work")) for _ in "xy"]
+_DIRECTIONS = [
+    _Direction(Linear(f"slope {k}"), Linear(f"work {k}"), Linear(f"turned work {k}")) for k in "xy"
+]
 HOOP_BENDING = tuple(
     Density(own.energy, (own.slope, TRACE, SPIN), (own.work, own.turned_work))
     for own in _DIRECTIONS

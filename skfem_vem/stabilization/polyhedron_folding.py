@@ -23,7 +23,7 @@ from ..material.matrices import determinant
 from ..space.polyhedra import PolyhedronGroup, PolyhedronSpace
 from .folding import ONSET, barrier
 
-_MEAN_ENTRIES = tuple(Linear("an entry of the cell's mean of ∇u") for _ in range(9))
+_MEAN_ENTRIES = tuple(Linear(f"entry {k} of the cell's mean of ∇u") for k in range(9))
 
 
 class VertexBarrier(Term):
