@@ -147,6 +147,14 @@ class Body:
         growth = growth_of(self.space, self.regions, placed.stretches)
         return interior_of(self.assembler, grown, growth)
 
+    def _is_remeshed(self, start: Snapshot, conditions: Sequence[object]) -> bool:
+        """Whether only the mesh is new. With another material or element, the body may snap."""
+        ours, theirs = (
+            [(law.name, law.moduli) for _, law in own] for own in (self.regions, start.regions)
+        )
+        is_alike = ours == theirs and _are_same(conditions, start.problem.conditions)
+        return is_alike and start.space.mesh is not self.space.mesh
+
     def problem(
         self, conditions: Sequence[object], start: Snapshot | None, same: bool = False
     ) -> Equilibrium:
@@ -161,9 +169,7 @@ class Body:
         if start is not None:
             outset = start.problem.onward_from(start.state, start.load)
         if start is not None and start.space is not self.space:
-            # Another solid on this very mesh has another material or element, and so may snap.
-            remeshed = start.space.mesh is not self.space.mesh
-            same = same or (remeshed and _are_same(conditions, start.problem.conditions))
+            same = same or self._is_remeshed(start, conditions)
             u = self.space.interpolated(start.at).T.ravel()
             outset = Start(u, turns=outset.turns, settles=same and start.load == 1)
             try:

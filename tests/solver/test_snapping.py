@@ -140,3 +140,12 @@ def test_a_force_beyond_reach_is_told_to_prescribe_displacements():
     tube = solid_of("VEM1", level=1, shape=lambda x: (1 + x[0], x[1]), kinematics="axisymmetric")
     with pytest.raises(vem.ConvergenceError, match="prescribe displacements"):
         tube.solve(vem.Displacement(["bottom", "top"], y=0), vem.Pressure("left", 200))
+
+
+@pytest.mark.parametrize("refinements", [0, 1])
+def test_a_start_from_a_stiffer_solid_may_snap(refinements):
+    stiff = arch("VEM1")
+    conditions = *ENDS, vem.Traction("crown", y=-0.5 * limit_force(stiff) / 0.25)
+    mesh = stiff.basis.mesh.refined(refinements) if refinements else stiff.basis.mesh
+    soft = solid_on(mesh, STIFF.scaled(1 / 4))
+    assert 0 < snapping_load(soft, *conditions, start=stiff.solve(*conditions)) < 1
