@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._types import Floats
+from ..engine.batch import cell_means
 from .contact import LinearContact
 from .interior import Interior
 from .state import State
@@ -33,7 +34,8 @@ class Move:
             before = state.pressures or self.interior.pressures_after(state.u, 0 * motion, grown, 0)
             # Far from equilibrium, the pressures within a cell oscillate and mislead the tangent.
             pressures = {
-                b: b.cell_means(share * p + rest * before[b]) for b, p in pressures.items()
+                b: cell_means(b.cells, b.weights, share * p + rest * before[b])
+                for b, p in pressures.items()
             }
         tensions = None
         if self.tensions is not None:

@@ -19,10 +19,6 @@ class Kernels(Protocol):
     """A block, laid out for the compiled loops of one dimension."""
 
     @property
-    def nodes(self) -> Indices:
-        """``(m, n)``."""
-
-    @property
     def npoints(self) -> int: ...
 
     def measure(self, u: Floats, variables: Sequence[Variable]) -> Floats:
@@ -68,10 +64,6 @@ class Batch:
             for constant in blocks[0].constants
         }
 
-    def connectivity(self) -> list[Indices]:
-        """The nodes ``(m, n)`` of each block."""
-        return [kernels.nodes for kernels in self.kernels]
-
     def measure(self, u: Floats, variables: Sequence[Variable] | None = None) -> Values:
         """The constants, and the batch's variables or some others that its blocks can give."""
         variables = self.variables if variables is None else variables
@@ -91,10 +83,11 @@ class Batch:
     def safe_share(self, u: Floats, step: Floats) -> float:
         return min(kernels.safe_share(u, step) for kernels in self.kernels)
 
-    def cell_means(self, values: Floats) -> Floats:
-        """At each point, the mean of the values over its cell."""
-        cell = np.cumsum(np.diff(self.cells, prepend=self.cells[0]) != 0)
-        return (np.bincount(cell, self.weights * values) / np.bincount(cell, self.weights))[cell]
+
+def cell_means(cells: Indices, weights: Floats, values: Floats) -> Floats:
+    """At each point, the mean of the values over its cell. A cell's points are adjacent."""
+    cell = np.cumsum(np.diff(cells, prepend=cells[0]) != 0)
+    return (np.bincount(cell, weights * values) / np.bincount(cell, weights))[cell]
 
 
 def _end_to_end(arrays: list[Floats]) -> Floats:

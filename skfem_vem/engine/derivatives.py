@@ -1,17 +1,17 @@
 """The derivatives of densities with respect to their variables, at the points of a batch."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import autograd.numpy as anp
 import numpy as np
 
 from .._types import Floats, Indices, Mask, Traced
-from ..material.derivatives import Expansion, differentiate, differentiate_rows
+from ..material.derivatives import Expansion, differentiate_rows, expansion_of, listed
+from ..material.recording import Recording, recorded
 from .variables import Values, Variable
 
-SlopesAndCurvatures = tuple[list[Floats], dict[tuple[int, int], Floats]]
 _ROWS = Variable("all the variables of a RowDensity")
 
 
@@ -23,50 +23,45 @@ class Density:
         function: From the values of variables and constants to ``(points,)``, in autograd's NumPy.
         curved: The variables that it depends on in any way.
         linear: Those that it is linear in, all together, which saves autograd a pass for each.
+        is_fixed: Whether it depends on those values alone, so that autograd's work can be replayed.
     """
 
     function: Callable[[Values], Traced]
     curved: tuple[Variable, ...] = ()
     linear: tuple[Variable, ...] = ()
+    is_fixed: bool = True
+    _recordings: dict[object, Recording | None] = field(default_factory=dict, compare=False)
 
     @property
     def variables(self) -> tuple[Variable, ...]:
         return self.curved + self.linear
 
+    def curved_in(self, *variables: Variable) -> "Density":
+        """The same function, with its derivatives by other variables."""
+        return Density(self.function, variables, (), self.is_fixed, self._recordings)
+
     def expansion(self, values: Values, order: int) -> Expansion:
         """Its value and derivatives up to ``order``, in the order of its ``variables``."""
+        order, names = order if self.curved else min(order, 1), tuple(values)
+        size, key = len(values[self.variables[0]]), (self.variables, order, names)
+        if self.is_fixed and key not in self._recordings:
+            self._recordings[key] = recorded(
+                lambda *own: self._listed(dict(zip(names, own, strict=True)), order, 1.0),
+                len(names),
+            )
+        if (recording := self._recordings.get(key)) is None:
+            rows = self._listed(values, order, np.ones(size))
+        else:
+            with np.errstate(all="ignore"):  # the callers check for NaN
+                rows = recording(*values.values())
+        return expansion_of(rows, len(self.variables), size)
 
+    def _listed(self, values: Values, order: int, one: Traced) -> list[Traced]:
         def function(*traced: Traced) -> Traced:
             return self.function({**values, **dict(zip(self.variables, traced, strict=True))})
 
         own = [values[variable] for variable in self.variables]
-        return differentiate(
-            function, own, order if self.curved else min(order, 1), len(self.linear)
-        )
-
-
-@dataclass(frozen=True, kw_only=True)
-class KnownDensity(Density):
-    """One whose derivatives are short enough to write out, which is several times faster.
-
-    Attributes:
-        derivatives: From the values of its ``variables``, the slopes, and the second derivatives
-            that are not zero, by their places in the upper triangle.
-    """
-
-    derivatives: Callable[..., SlopesAndCurvatures]
-
-    def expansion(self, values: Values, order: int) -> Expansion:
-        with np.errstate(all="ignore"):  # the callers check for NaN
-            value, count = self.function(values), len(self.variables)
-            hessians = np.zeros((count, count, len(value) * (order > 1)))
-            if order == 0:
-                return Expansion(value, np.empty((count, 0)), hessians)
-            slopes, curvatures = self.derivatives(*(values[own] for own in self.variables))
-        if order == 2:
-            for (i, j), curvature in curvatures.items():
-                hessians[i, j] = hessians[j, i] = curvature
-        return Expansion(value, np.array(slopes), hessians)
+        return listed(function, own, order, len(self.linear), one)
 
 
 class RowDensity(Density):

@@ -1,13 +1,11 @@
 """The term of the material itself, with its carried pressure and its stresses."""
 
 from collections.abc import Iterable
-from dataclasses import replace
 
 import numpy as np
 
 from .._types import Floats, Mask, Traced
-from ..material.derivatives import differentiate
-from ..material.law import Law
+from ..material.law import Energy, Law
 from .batch import Batch
 from .block import Block
 from .derivatives import Density, Derivatives
@@ -22,6 +20,7 @@ _STIFF_VOLUME = 10
 # The share of a step over which central differences give a variable's rate. They are exact for
 # quadratic variables, and leave the square of this share of a cubic one's third-order term.
 _PROBE = 2.0**-6
+_J = Variable("the volume ratio that the law sees")
 
 
 def has_stiff_volume(law: Law) -> bool:
@@ -56,6 +55,11 @@ class MaterialTerm(Term):
         densities = map(medium.of_elastic, extras)
         super().__init__(blocks, kinematics, *densities, also=self._own, medium=medium)
         self._energies = {batch: law.at(batch.points) for batch in self.batches}
+        self._densities = {batch: self._density(own) for batch, own in self._energies.items()}
+        if law.is_fixed:  # then one recording serves all
+            self._densities = dict.fromkeys(self.batches, self._density(law.at(None)))
+        self._seen_ratio = Density(self._ratio, self.volume.ratio.curved, self.volume.ratio.linear)
+        self._volumetric = Density(lambda v: law.volumetric(v[_J]), (_J,), is_fixed=law.is_fixed)
 
     def _elastic(self, v: Values, wanted: tuple[Variable, ...]) -> tuple[Values, Volume]:
         """The values and the volume that the law sees."""
@@ -72,11 +76,11 @@ class MaterialTerm(Term):
             return J
         return J / v[SWELLING]
 
-    def _density(self, batch: Batch) -> Density:
-        def energy(v: Values) -> Traced:
-            return self._energies[batch](self.kinematics.deformation(*self._elastic(v, self._seen)))
+    def _density(self, energy: Energy) -> Density:
+        def function(v: Values) -> Traced:
+            return energy(self.kinematics.deformation(*self._elastic(v, self._seen)))
 
-        return Density(energy, self._own)
+        return Density(function, self._own, is_fixed=self.law.is_fixed)
 
     def admissible(self, values: Values) -> Mask:
         positive = (self.volume.ratio.function(values) > 0) & (values.get(HOOP, 1.0) > 0)
@@ -89,12 +93,12 @@ class MaterialTerm(Term):
         own: Values = {
             key: values[key] for key in values if key in self._own or not isinstance(key, Variable)
         }
-        density = self._density(batch)
+        density = self._densities[batch]
         result.add(self._own, self.kinematics.expansion(density, own, order, self.law.moduli))
         if pressure is not None and order == 2:
             # In the initial-stress stiffness p ∂²J/∂u², the carried p replaces U'(J).
-            J = replace(self.volume.ratio, function=self._ratio).expansion(values, 2)
-            (current,) = differentiate(self.law.volumetric, [J.value], 1).slopes
+            J = self._seen_ratio.expansion(values, 2)
+            (current,) = self._volumetric.expansion({_J: J.value}, 2).slopes
             result.carry(self.volume.ratio.variables, J, pressure - current)
         return result
 
@@ -109,7 +113,7 @@ class MaterialTerm(Term):
             self._ratio(batch.measure(u + share * step, self.volume.ratio.variables))
             for share in (0, _PROBE, -_PROBE)
         )
-        _, (pressure,), ((stiffness,),) = differentiate(self.law.volumetric, [J])
+        _, (pressure,), ((stiffness,),) = self._volumetric.expansion({_J: J}, 2)
         if swelling is not None:
             pressure = (
                 pressure - stiffness * J * swelling[batch.cells[:: swelling.shape[1]]].ravel()

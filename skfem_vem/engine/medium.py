@@ -151,4 +151,4 @@ class Medium:
         def function(v: Values) -> Traced:
             return density.function(self.elastic(v, density.curved))
 
-        return Density(function, self.measured(density.curved), density.linear)
+        return Density(function, self.measured(density.curved), density.linear, density.is_fixed)

@@ -5,6 +5,7 @@ from collections.abc import Callable, Sequence
 import autograd.numpy as anp
 import numpy as np
 
+from .._motions import rigid_motions
 from .._types import Floats, Mask, Traced
 from ..element.projection import Projection, turned
 from ..material.constants import Moduli
@@ -60,8 +61,7 @@ class PlaneStrain:
         return np.zeros(nodes.shape, dtype=bool)
 
     def rigid_motions(self, points: Floats) -> Floats:
-        (x, y), zero = points, 0 * points[0]
-        return np.array([[zero + 1, zero], [zero, zero + 1], [-y, x]])
+        return rigid_motions(points)
 
     @property
     def entries(self) -> tuple[Variable, ...]:
@@ -156,30 +156,30 @@ class PlaneStress(PlaneStrain):
         return v[_THICKNESS]
 
     def expansion(self, density: Density, v: Values, order: int, moduli: Moduli) -> Expansion:
-        v = _with_thickness(density.function, v, moduli)
+        v = _with_thickness(density, v, moduli)
         if order == 0:
             return density.expansion(v, 0)
-        free = Density(density.function, (*density.variables, _THICKNESS))
-        return _condensed(free.expansion(v, 2))
+        return _condensed(density.curved_in(*density.variables, _THICKNESS).expansion(v, 2))
 
     def response(
         self, energy: Energy, v: Values, volume: Volume, moduli: Moduli
     ) -> tuple[Floats, Floats]:
-        v = _with_thickness(lambda v: energy(self.deformation(v, volume)), v, moduli)
-        return super().response(energy, v, volume, moduli)
+        density = Density(lambda v: energy(self.deformation(v, volume)), is_fixed=False)
+        return super().response(energy, _with_thickness(density, v, moduli), volume, moduli)
 
     def _stresses(self, energy: Callable[..., Traced], entries: Sequence[Floats]) -> Floats:
         in_plane = _condensed(differentiate(energy, entries)).slopes
         return np.vstack([in_plane, 0 * in_plane[:1]])
 
 
-def _with_thickness(function: Callable[[Values], Traced], v: Values, moduli: Moduli) -> Values:
+def _with_thickness(density: Density, v: Values, moduli: Moduli) -> Values:
     """By Newton's method on its logarithm, from the linear law's; NaN where that fails."""
     strain = -moduli.nu / (1 - moduli.nu) * np.log(v[AREA] * v.get(SHRINKAGE, 1.0))
+    density = density.curved_in(_THICKNESS)
     for _ in range(_MAX_THICKNESS_ITERATIONS):
-        _, (slope,), ((curvature,),) = differentiate(
-            lambda s: function({**v, _THICKNESS: anp.exp(s)}), [strain]
-        )
+        stretch = np.exp(strain)
+        _, (stress,), ((stiffness,),) = density.expansion({**v, _THICKNESS: stretch}, 2)
+        slope, curvature = stretch * stress, stretch * (stress + stretch * stiffness)
         # Where the energy is concave, go downhill by the largest step.
         step = slope / np.maximum(curvature, np.abs(slope) + np.finfo(float).tiny)
         strain = strain - np.clip(step, -_MAX_THICKNESS_STEP, _MAX_THICKNESS_STEP)

@@ -55,7 +55,7 @@ class PlaneArrays:
 
     def __init__(self, block: Block, variables: Sequence[Variable]) -> None:
         (m, n), q = block.nodes.shape, block.weights.shape[1]
-        self.nodes, self.npoints = block.nodes, m * q
+        self._nodes, self.npoints = block.nodes, m * q
         self._variables, self._weights = tuple(variables), block.weights
         self._entries: Indices | None = None
         self._positions = 0.0 if block.positions is None else block.positions.reshape(m, 2 * n)
@@ -139,7 +139,7 @@ class PlaneArrays:
             own = slopes[..., self._rows_of_nodes].reshape(m, 1, -1)
             K += (own @ self._matrices.reshape(m, -1, size * size)).reshape(K.shape)
         if self._entries is None:
-            self._entries = sparsity.entries(self.nodes).ravel()
+            self._entries = sparsity.entries(self._nodes).ravel()
         np.add.at(data, self._entries, K.ravel())
 
     def safe_share(self, u: Floats, step: Floats) -> float:

@@ -3,14 +3,13 @@
 ``variables`` defines the kinds, and ``tiles`` the layout.
 """
 
-from typing import NamedTuple
-
 import numpy as np
 
 from .._compiled import compiled, helper
 from .._lanes import WIDTH, by_lane, in_lanes
 from .._types import Floats, Indices, Lanes
 from .tiles import (
+    Tiles,
     add_forces,
     add_matrices,
     add_scaled,
@@ -24,25 +23,13 @@ from .tiles import (
 
 NORM, AREA, F11, F12, F21, F22, TRACE, SPIN, LINEAR, RING, MIRROR_RE, MIRROR_IM, FORM = range(13)
 Entries = tuple[Lanes, Lanes, Lanes, Lanes]  # of a gradient, row by row
+# RING's coefficients (tiles, q, 0 or 2, WIDTH), its terms' nodes (terms, 3) and their factors.
+Rings = tuple[Floats, Indices, Floats]
 # The derivatives of the kinds from F11 to SPIN, with respect to the entries of F.
 _SLOPES = np.array([*np.eye(4), [1, 0, 0, 1], [0, -1, 1, 0]], dtype=float)
 # Newton's linearization of ln J and of the energy is trusted while an area changes by no more than
 # this factor either way, and while |F|² grows by no more than that one.
 VOLUME_FACTOR, NORM_FACTOR = 2.0, 3.0
-
-
-class Tiles(NamedTuple):
-    """All but the last two have one more axis at the end, over a tile's ``WIDTH`` cells."""
-
-    nodes: Indices  # (tiles, n)
-    weights: Floats  # (tiles, q)
-    gradients: Floats  # (tiles, q, 2, n)
-    positions: Floats  # (tiles, 2, n or 0)
-    vectors: Floats  # (tiles, q, linear variables, 2, n)
-    forms: Floats  # (tiles, q, forms, n, n)
-    rings: Floats  # (tiles, q, 0 or 2)
-    ring_nodes: Indices  # (terms, 3)
-    ring_factors: Floats  # (terms,)
 
 
 @helper
@@ -137,13 +124,14 @@ def _add_ring_curvature(
 
 
 @compiled
-def measure(u: Floats, tiles: Tiles, codes: Indices, out: Floats) -> None:
+def measure(u: Floats, tiles: Tiles[Rings], codes: Indices, out: Floats) -> None:
     """The variables into ``out``, ``(variables, cells, q)``.
 
     ``codes`` has each variable's kind, and the place of its coefficients.
     """
     G, X, vectors = in_lanes(tiles.gradients), in_lanes(tiles.positions), in_lanes(tiles.vectors)
-    forms, rings, n = in_lanes(tiles.forms), in_lanes(tiles.rings), tiles.nodes.shape[1]
+    forms, rings, n = in_lanes(tiles.forms), in_lanes(tiles.others[0]), tiles.nodes.shape[1]
+    _, terms, factors = tiles.others
     d, z, D, shift = empty(2, n), empty(2, n), empty(2, n), empty(2)
     for tile in range(len(G)):
         _locate(u, tiles.nodes[tile], X[tile], d, z, shift)
@@ -162,9 +150,7 @@ def measure(u: Floats, tiles: Tiles, codes: Indices, out: Floats) -> None:
                         for a in range(n):
                             value += vectors[tile, q, place, i, a] * (shift[i] + d[i, a])
                 elif kind == RING:  # which is linear in the heights
-                    _ring_slopes(
-                        z, shift[0], rings[tile, q], tiles.ring_nodes, tiles.ring_factors, D
-                    )
+                    _ring_slopes(z, shift[0], rings[tile, q], terms, factors, D)
                     for a in range(n):
                         value += D[1, a] * z[1, a]
                 else:
@@ -222,7 +208,7 @@ def _add_material_stiffness(D: Floats, pairs: Indices, H: Floats, HD: Floats, K:
 @compiled
 def integrate(
     u: Floats,
-    tiles: Tiles,
+    tiles: Tiles[Rings],
     codes: Indices,
     points: tuple[int, int],
     slopes: Floats,
@@ -241,16 +227,12 @@ def integrate(
     initial-stress stiffness.
     """
     G, X, vectors = in_lanes(tiles.gradients), in_lanes(tiles.positions), in_lanes(tiles.vectors)
-    forms, rings, weights = in_lanes(tiles.forms), in_lanes(tiles.rings), in_lanes(tiles.weights)
+    forms, weights = in_lanes(tiles.forms), in_lanes(tiles.weights)
+    rings, terms, factors = in_lanes(tiles.others[0]), tiles.others[1], tiles.others[2]
     stride, n, size = G.shape[1], G.shape[3], G.shape[3] if data.size else 0
     d, z, forces, shift = empty(2, n), empty(2, n), empty(2, n), empty(2)
     D, HD, K = empty(len(codes), 2, n), empty(len(codes), 2, n), empty(size, size, 2, 2)
-    own, H, terms, factors = (
-        empty(len(codes)),
-        empty(len(pairs)),
-        tiles.ring_nodes,
-        tiles.ring_factors,
-    )
+    own, H = empty(len(codes)), empty(len(pairs))
     for tile in range(len(G)):
         first, nodes = points[0] + tile * WIDTH * stride, tiles.nodes[tile]
         cells = min(WIDTH, (points[1] - first) // stride)

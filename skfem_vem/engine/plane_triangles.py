@@ -1,42 +1,37 @@
 """Triangles that are only watched. They are many, so they keep nothing but their corners."""
 
-from collections.abc import Sequence
-
 import numpy as np
 
 from .._compiled import compiled, helper
 from .._types import Floats, Indices
-from .derivatives import Packed
+from .block import Block
+from .plane_arrays import PlaneArrays, is_small
 from .plane_kernels import Entries, point_excess
-from .sparsity import Sparsity
-from .variables import AREA, Variable
+from .variables import AREA
 
 
 class WatchedTriangles:
-    """The ``Kernels`` of ``AREA`` on triangles ``(m, 3)`` of the points ``p``, with no energy."""
+    """A block of triangles between the points ``p``, with one point each and no energy.
 
-    def __init__(self, p: Floats, nodes: Indices) -> None:
-        self._p, self.npoints = p, len(nodes)
-        self.nodes: Indices = np.ascontiguousarray(nodes, dtype=np.int32)
+    Attributes:
+        cells, nodes, weights: The block's, with one weight for each triangle.
+    """
 
-    def measure(self, u: Floats, variables: Sequence[Variable]) -> Floats:
-        assert tuple(variables) == (AREA,)
-        ratios = np.empty(self.npoints)
+    def __init__(self, p: Floats, block: Block) -> None:
+        self._p, self.cells, self.weights = p, block.cells.astype(np.int32), block.weights.ravel()
+        self.nodes: Indices = np.ascontiguousarray(block.nodes, dtype=np.int32)
+        self._few = PlaneArrays(block, [AREA]) if is_small(block) else None
+
+    def area_ratios(self, u: Floats) -> Floats:
+        if self._few is not None:
+            return self._few.measure(u, [AREA])[0]
+        ratios = np.empty(len(self.nodes))
         _area_ratios(u, self._p, self.nodes, ratios)
-        return ratios[None]
-
-    def integrate(
-        self,
-        u: Floats,
-        derivatives: Packed,
-        first: int,
-        sparsity: Sparsity,
-        force: Floats,
-        data: Floats,
-    ) -> None:
-        raise NotImplementedError("Watched triangles have no energy to integrate.")
+        return ratios
 
     def safe_share(self, u: Floats, step: Floats) -> float:
+        if self._few is not None:
+            return self._few.safe_share(u, step)
         return 1 / _step_excess(u, step, self._p, self.nodes)
 
 

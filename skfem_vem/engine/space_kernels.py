@@ -3,8 +3,6 @@
 ``variables`` defines the kinds, and ``tiles`` the layout.
 """
 
-from typing import NamedTuple
-
 from .._compiled import compiled, helper
 from .._lanes import WIDTH, in_lanes
 from .._types import Floats, Indices, Lanes
@@ -20,23 +18,21 @@ from .tensors import (
     spread,
     times,
 )
-from .tiles import add_forces, add_matrices, add_scaled, clear, empty, gather, scaled, weighted
+from .tiles import (
+    Tiles,
+    add_forces,
+    add_matrices,
+    add_scaled,
+    clear,
+    empty,
+    gather,
+    scaled,
+    weighted,
+)
 
 I1, I2, DETERMINANT, ENTRY, LINEAR, FORM, ENCLOSED, COROTATED = range(8)
-
-
-class Tiles(NamedTuple):
-    """All but ``patches`` have one more axis at the end, over a tile's ``WIDTH`` cells."""
-
-    nodes: Indices  # (tiles, n)
-    weights: Floats  # (tiles, q)
-    gradients: Floats  # (tiles, q, 3, n)
-    positions: Floats  # (tiles, 3, n or 0)
-    vectors: Floats  # (tiles, q, linear variables, 3, n)
-    forms: Floats  # (tiles, q, forms, n, n)
-    patches: Indices  # (tiles, WIDTH, k)
-    springs: Floats  # (tiles, n or 0, n)
-    reliefs: Floats  # (tiles, k, 3, n)
+# Patches (tiles, WIDTH, k), springs (tiles, n or 0, n, WIDTH) and reliefs (tiles, k, 3, n, WIDTH).
+Polyhedra = tuple[Indices, Floats, Floats]
 
 
 @helper
@@ -46,14 +42,18 @@ def _positions(X: Floats, d: Floats, x: Floats) -> None:
 
 
 @compiled
-def measure(u: Floats, tiles: Tiles, codes: Indices, out: Floats) -> None:
+def measure(u: Floats, tiles: Tiles[Polyhedra], codes: Indices, out: Floats) -> None:
     """The variables into ``out``, ``(variables, cells, q)``.
 
     ``codes`` has each variable's kind, and the place of its coefficients or its entry.
     """
     weights, G, X = in_lanes(tiles.weights), in_lanes(tiles.gradients), in_lanes(tiles.positions)
     vectors, forms = in_lanes(tiles.vectors), in_lanes(tiles.forms)
-    springs, reliefs = in_lanes(tiles.springs), in_lanes(tiles.reliefs)
+    patches, springs, reliefs = (
+        tiles.others[0],
+        in_lanes(tiles.others[1]),
+        in_lanes(tiles.others[2]),
+    )
     n = G.shape[3]
     d, x, D, F, cof = empty(3, n), empty(3, n), empty(3, n), empty(3, 3), empty(3, 3)
     for tile in range(len(G)):
@@ -78,7 +78,7 @@ def measure(u: Floats, tiles: Tiles, codes: Indices, out: Floats) -> None:
                     value = inner(D, d) / 2
                 elif kind == ENCLOSED:
                     _positions(X[tile], d, x)
-                    value = enclosure.value(x, tiles.patches[tile], 1 / weights[tile, 0], D)
+                    value = enclosure.value(x, patches[tile], 1 / weights[tile, 0], D)
                 else:
                     value = corotation.value(F, d, springs[tile], reliefs[tile])
                 for c in range(min(WIDTH, out.shape[1] - tile * WIDTH)):
@@ -181,7 +181,7 @@ def _add_material_stiffness(
 @compiled
 def integrate(
     u: Floats,
-    tiles: Tiles,
+    tiles: Tiles[Polyhedra],
     codes: Indices,
     points: tuple[int, int],
     slopes: Floats,
@@ -196,7 +196,11 @@ def integrate(
     """As ``plane_kernels.integrate``. The tiles have that range of the derivatives' ``points``."""
     weights, G, X = in_lanes(tiles.weights), in_lanes(tiles.gradients), in_lanes(tiles.positions)
     vectors, forms = in_lanes(tiles.vectors), in_lanes(tiles.forms)
-    springs, reliefs = in_lanes(tiles.springs), in_lanes(tiles.reliefs)
+    patches, springs, reliefs = (
+        tiles.others[0],
+        in_lanes(tiles.others[1]),
+        in_lanes(tiles.others[2]),
+    )
     stride, n, size = G.shape[1], G.shape[3], G.shape[3] if data.size else 0
     d, x, T, forces = empty(3, n), empty(3, n), empty(3, n), empty(3, n)
     F, B, A, K = empty(3, 3), empty(3, 3), empty(9, 9), empty(size, size, 3, 3)
@@ -231,7 +235,7 @@ def integrate(
                         add_dots(slope, forms[tile, q, place], K)
                 elif kind == ENCLOSED:
                     _positions(X[tile], d, x)
-                    enclosure.derivatives(x, tiles.patches[tile], 1 / weight, D[v], slope, K)
+                    enclosure.derivatives(x, patches[tile], 1 / weight, D[v], slope, K)
                 else:
                     count = corotation.derivatives(
                         F, gradients, d, springs[tile], reliefs[tile], D[v], slope, K, factors

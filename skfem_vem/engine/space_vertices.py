@@ -7,7 +7,7 @@ from .._lanes import WIDTH, in_lanes
 from .._types import Floats, Indices
 from .space_steps import point_share
 from .tensors import cofactors, gradient
-from .tiles import empty, gather, tiled, tiled_indices
+from .tiles import empty, gather, tiled
 
 _PAIRS = np.array([[0, 1, 2], [1, 3, 4], [2, 4, 5]])  # places in a symmetric matrix's triangle
 
@@ -26,7 +26,7 @@ class WatchedVertices:
     ) -> None:
         self.cells, (rows, columns) = cells, np.triu_indices(3)
         derivatives = np.concatenate([means, curvatures[..., rows, columns]], axis=2)
-        self._arrays = tiled_indices(nodes), tiled(corners.mT), tiled(derivatives.mT)
+        self._arrays = tiled(nodes), tiled(corners.mT), tiled(derivatives.mT)
 
     def volume_ratios(self, u: Floats) -> Floats:
         """``det F`` at each vertex and then at the origin, ``(m, n + 1)``."""

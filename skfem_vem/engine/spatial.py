@@ -5,6 +5,7 @@ from collections.abc import Callable
 import autograd.numpy as anp
 import numpy as np
 
+from .._motions import rigid_motions
 from .._types import Floats, Mask, Traced
 from ..element.polyhedral_projection import PolyhedralProjection
 from ..element.projection import Projection
@@ -65,8 +66,7 @@ class Spatial:
         return np.zeros(nodes.shape, dtype=bool)
 
     def rigid_motions(self, points: Floats) -> Floats:
-        shifts = np.eye(3)[..., None] + 0 * points
-        return np.concatenate([shifts, np.cross(shifts, points[None], axis=1)])
+        return rigid_motions(points)
 
     def variables(self, law: Law, volume: Volume) -> tuple[Variable, ...]:
         if not law.isotropic:

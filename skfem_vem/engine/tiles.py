@@ -5,6 +5,7 @@ blocks on and above its diagonal count. Arrays of integers have the lanes as the
 """
 
 from collections.abc import Sequence
+from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,19 +15,28 @@ from .._lanes import WIDTH, Size, by_lane, in_lanes, prefetch, read
 from .._types import Floats, Indices, Lanes
 
 Numbers = NDArray[np.number]
+Number = TypeVar("Number", bound=np.number)
+Others = TypeVar("Others")
 _LINE = 64  # bytes that the cache loads at once
 _LANES = (0,) * WIDTH
 
 
-def tiled(array: Numbers) -> Floats:
+class Tiles(NamedTuple, Generic[Others]):
+    """All but ``others`` have one more axis at the end, over a tile's ``WIDTH`` cells."""
+
+    nodes: Indices  # (tiles, n)
+    weights: Floats  # (tiles, q)
+    gradients: Floats  # (tiles, q, dim, n)
+    positions: Floats  # (tiles, dim, n or 0)
+    vectors: Floats  # (tiles, q, linear variables, dim, n)
+    forms: Floats  # (tiles, q, forms, n, n)
+    others: Others  # as each dimension's kernels say
+
+
+def tiled(array: NDArray[Number]) -> NDArray[Number]:
     """``(m, ...)`` as ``(tiles, ..., WIDTH)``. Copies of the last cell fill up the last tile."""
-    out = np.empty((-(-len(array) // WIDTH), *array.shape[1:], WIDTH))
-    _fill(out, array)
-    return out
-
-
-def tiled_indices(array: Numbers) -> Indices:
-    out = np.empty((-(-len(array) // WIDTH), *array.shape[1:], WIDTH), np.int32)
+    kind = np.int32 if array.dtype.kind == "i" else float
+    out = np.empty((-(-len(array) // WIDTH), *array.shape[1:], WIDTH), kind)
     _fill(out, array)
     return out
 

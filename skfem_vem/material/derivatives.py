@@ -2,6 +2,7 @@
 
 import threading
 from collections.abc import Callable, Sequence
+from itertools import combinations_with_replacement
 from typing import NamedTuple
 
 import numpy as np
@@ -30,9 +31,9 @@ def gradient_of(energy: Callable[[Traced], Traced], F: Floats) -> Floats:
         return backward(np.ones_like(value))
 
 
-def _plain(rows: Traced) -> Floats:
+def _plain(rows: Traced) -> list[Traced]:
     """Without the traces of an outer derivative, which an energy may have closed over."""
-    return np.array([getval(row) for row in getval(rows)])
+    return [getval(row) for row in getval(rows)]
 
 
 def differentiate(
@@ -40,32 +41,51 @@ def differentiate(
 ) -> Expansion:
     """``energy(*variables)`` ``(n,)``, its gradient ``(k, n)`` and its Hessian ``(k, k, n)``.
 
-    Points do not interact, so one backward pass gives the gradient at all of them, and one more
-    for each variable gives the Hessian. The last ``linear`` variables, in which the energy is
-    linear, need none. Derivatives past ``order`` are left empty.
+    The energy is linear in the last ``linear`` variables. Derivatives past ``order`` are empty.
     """
-    count, size, curved = len(variables), len(variables[0]), len(variables) - linear
-    ones, hessian, found = np.ones(size), np.zeros((count, count, size * (order > 1))), []
+    size = len(variables[0])
+    rows = listed(energy, variables, order, linear, np.ones(size))
+    return expansion_of(rows, len(variables), size)
+
+
+def listed(
+    energy: Callable[..., Traced], variables: Sequence[Traced], order: int, linear: int, one: Traced
+) -> list[Traced]:
+    """The same as one list, with the Hessian's upper triangle by rows. ``one`` is like a variable.
+
+    Points do not interact, so one backward pass gives the gradient at all of them, and one more
+    for each variable gives the Hessian. Those in which the energy is linear need none.
+    """
+    curved, found = len(variables) - linear, list[Traced]()
 
     def gradient(point: Traced) -> Traced:
         backward, value = make_vjp(lambda inner: energy(*inner))(point)
-        slopes = backward(ones)
-        found.extend([getval(value), _plain(slopes)])
+        slopes = backward(one)
+        found.extend([getval(value), *_plain(slopes)])
         return traced_tuple(slopes[k] for k in range(curved))
 
     with _TRACING, np.errstate(all="ignore"):  # the callers check for NaN
         if order == 0:
-            return Expansion(energy(*variables), np.empty((count, 0)), hessian)
+            return [energy(*variables)]
         if order == 1:
             gradient(tuple(variables))
-            return Expansion(found[0], found[1], hessian)
-        backward, _ = make_vjp(gradient)(tuple(variables))
-        zeros = np.zeros(size)
+            return found
+        backward, zero = make_vjp(gradient)(tuple(variables))[0], 0 * one
         for row in range(curved):
-            seed = tuple(ones if k == row else zeros for k in range(curved))
-            hessian[row] = _plain(backward(seed))
-    hessian[curved:, :curved] = hessian[:curved, curved:].swapaxes(0, 1)
-    return Expansion(found[0], found[1], hessian)
+            found += _plain(backward(tuple(one if k == row else zero for k in range(curved))))[row:]
+    return found
+
+
+def expansion_of(rows: Sequence[Traced], count: int, size: int) -> Expansion:
+    """From such a list, for ``count`` variables at ``size`` points. A row may be a number."""
+    first, second = rows[: 1 + count], rows[1 + count :]
+    top = np.empty((len(first), size))
+    for k, row in enumerate(first):
+        top[k] = row
+    hessians = np.zeros((count, count, size if second else 0))
+    for (i, j), row in zip(combinations_with_replacement(range(count), 2), second, strict=False):
+        hessians[i, j] = hessians[j, i] = row
+    return Expansion(top[0], top[1:] if len(top) > 1 else np.empty((count, 0)), hessians)
 
 
 def differentiate_rows(energy: Callable[[Traced], Traced], rows: Floats, order: int) -> Expansion:

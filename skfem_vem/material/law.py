@@ -22,6 +22,7 @@ class Law(ABC):
         name: That of the material's class.
         moduli: Of the linearization at rest.
         isotropic: Whether the energy does without the components of ``F``.
+        is_fixed: Whether it is the same at all points, and has nothing of a user's that may change.
         needs_I2: Whether it asks for the second invariant, or for a ``power_sum``.
         hides_fibres: Whether it has stiff directions that cannot be told from the rest.
         factors: They multiply the energy, and are left out of everything else here.
@@ -30,6 +31,7 @@ class Law(ABC):
     name: str
     moduli: Moduli
     isotropic = False
+    is_fixed = False
     needs_I2 = True
     hides_fibres = False
     factors: tuple[Factor, ...] = ()
@@ -64,7 +66,7 @@ class SplitLaw(Law):
     """``Ψ = distortional + volumetric``, the latter ``κ/2 (ln J)²`` unless it is replaced."""
 
     moduli: Moduli
-    isotropic = True
+    isotropic = is_fixed = True
 
     @abstractmethod
     def distortional(self, state: Deformation) -> Traced: ...

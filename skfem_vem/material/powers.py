@@ -16,6 +16,7 @@ from autograd.tracer import getval
 from numpy.polynomial.polynomial import polyder, polyval, polyvander
 
 from .._types import Floats, Traced
+from .recording import one_step
 
 # Nearer than this to equal stretches, a closed form's second derivative would lose over four
 # digits. A series of this degree has converged there, for any α up to the third number.
@@ -101,6 +102,7 @@ defvjp(
 
 
 @primitive
+@one_step
 def _spread(x: Floats, c: float, order: int) -> Floats:
     """A derivative of ``cosh(c arccosh(1 + x))``, which is analytic for all ``x > -2``."""
     near = np.abs(x) < _reach(2 * c)

@@ -20,7 +20,7 @@ class _Scaled(Law):
         self.name, self.factors, own = law.name, law.factors + factors, law.moduli
         self.moduli = replace(own, E=number * own.E, mu=number * own.mu, kappa=number * own.kappa)
         self.isotropic, self.needs_I2 = law.isotropic, law.needs_I2
-        self.hides_fibres = law.hides_fibres
+        self.hides_fibres, self.is_fixed = law.hides_fibres, law.is_fixed
 
     def at(self, points: Floats | None) -> Energy:
         energy = self._law.at(points)

@@ -12,7 +12,7 @@ from .._types import Floats
 from . import blocks
 from .blocks import Graph
 from .krylov import Operator, Outcome, Result, conjugate_gradients, gmres
-from .multigrid import Multigrid, is_available, rigid_motions
+from .multigrid import Multigrid, free_motions, is_available
 from .problem import Linearization, State
 from .residuals import FINEST, ROUND_OFF, SLACK
 from .saddle import Saddle, restricted, schur_inverse, softened
@@ -80,7 +80,7 @@ class _System(Generic[State]):
         if self._tied is not None:
             matrix = blocks.from_csr(self._tied[:count, :count], dim)
         free = self.free[:count]
-        cycle = Multigrid(matrix, rigid_motions(positions, free), free, dim)
+        cycle = Multigrid(matrix, free_motions(positions, free), free, dim)
         others = self.free[count:] / np.where(self.free[count:], self.diagonal[count:], 1)
         return partial(_on_nodes_and_parameters, cycle, others) if len(others) else cycle
 

@@ -5,11 +5,11 @@ levels are made by slabs, since PyAMG would hold several copies of the whole mat
 """
 
 from importlib.util import find_spec
-from itertools import combinations
 
 import numpy as np
 from scipy.sparse import csc_matrix, csr_matrix, diags, tril
 
+from .._motions import arms_of, rigid_motions
 from .._threads import worker_for
 from .._types import Floats, Mask
 from . import block_kernels as kernels
@@ -81,19 +81,9 @@ class _Factorized:
         return self._factors.solve(rhs)
 
 
-def rigid_motions(positions: Floats, free: Mask) -> Floats:
-    """``(unknowns, k)``, of nodes at ``positions`` ``(dim, nodes)``."""
-    dim, count = positions.shape
-    arms = (positions - positions.mean(axis=1, keepdims=True)) / np.ptp(positions, axis=1).max()
-    planes = list(combinations(range(dim), 2))
-    motions = np.zeros((count, dim, dim + len(planes)))
-    for axis in range(dim):
-        motions[:, axis, axis] = 1
-    for k, (i, j) in enumerate(planes, dim):
-        motions[:, i, k], motions[:, j, k] = -arms[j], arms[i]
-    motions = motions.reshape(dim * count, -1)
-    motions[~free] = 0
-    return motions
+def free_motions(positions: Floats, free: Mask) -> Floats:
+    """The rigid ones, ``(unknowns, k)``, of nodes at ``positions`` ``(dim, nodes)``."""
+    return rigid_motions(arms_of(positions)).T.reshape(len(free), -1) * free[:, None]
 
 
 def _inverted(diagonal: Floats, free: Mask) -> Blocks:

@@ -8,6 +8,7 @@ from weakref import ref
 import numpy as np
 import petsc4py
 
+from .._motions import arms_of
 from .._ranks import Ranks
 from .._types import Floats, Indices, Mask, Sparse
 from .blocks import Graph
@@ -73,13 +74,10 @@ class SharedMatrix:
         (starts, neighbours), count = graph, len(self._own)
         rows = np.arange(len(owners), dtype=np.int32).repeat(np.diff(starts))
         alike = np.bincount(rows[owners[rows] == owners[neighbours]], minlength=len(owners))
-        near, far = self._team.summed(1.0 * np.array([alike, np.diff(starts) - alike]))[
-            :, self._own
-        ]
-        most = count, len(owners) - count
-        return near.clip(max=most[0]).astype(PETSc.IntType), far.clip(max=most[1]).astype(
-            PETSc.IntType
-        )
+        counts = self._team.summed(1.0 * np.array([alike, np.diff(starts) - alike]))
+        most = [[count], [len(owners) - count]]
+        near, far = np.minimum(counts[:, self._own], most).astype(PETSc.IntType)
+        return near, far
 
     def fill(self, tangent: Sparse) -> None:
         if self._filled_with() is tangent:
@@ -96,8 +94,7 @@ class SharedMatrix:
 
     def set_rigid_motions(self, positions: Floats) -> None:
         """Of nodes at ``positions`` ``(dim, nodes)``, for multigrid."""
-        arms = (positions - positions.mean(axis=1, keepdims=True)) / np.ptp(positions, axis=1).max()
-        self._x.array[:] = arms.T[self._own].ravel()
+        self._x.array[:] = arms_of(positions).T[self._own].ravel()
         self._team.meet("find rigid motions")
         self.matrix.setNearNullSpace(PETSc.NullSpace().createRigidBody(self._x))
 

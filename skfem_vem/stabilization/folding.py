@@ -1,5 +1,6 @@
 """A barrier against a cell folding over, which is zero until one of its triangles is half gone."""
 
+from collections.abc import Sequence
 from typing import TypeVar
 
 import numpy as np
@@ -7,13 +8,12 @@ from numpy.typing import NDArray
 
 from .._types import Floats, Indices, Traced
 from ..element.shapes import barycentric_gradients
-from ..engine.batch import Batch
+from ..engine.batch import Batch, cell_means
 from ..engine.block import Block
 from ..engine.derivatives import Density
 from ..engine.medium import Medium
-from ..engine.plane_arrays import is_small
 from ..engine.plane_triangles import WatchedTriangles
-from ..engine.terms import Term
+from ..engine.terms import Term, Watched
 from ..engine.variables import AREA, Form, Values
 from ..engine.volumes import shoelace
 from ..geometry.triangulation import triangulate_alike
@@ -65,7 +65,7 @@ class Triangles:
 class FoldBarrier(Term):
     """``μ Σ_T |T| (1 - r)³ / r`` over the triangles with ``r = 2 J_T / J_E < 1``.
 
-    ``batches`` hold all triangles, to watch them. Only the few that count are differentiated.
+    All triangles are watched. Only the few that count are differentiated.
     """
 
     def __init__(self, space: PolygonSpace, mu: float, medium: Medium) -> None:
@@ -73,34 +73,36 @@ class FoldBarrier(Term):
             return mu * barrier(v[AREA] / v[_CELL_AREA])
 
         super().__init__([], space.kinematics, Density(density, (AREA, _CELL_AREA)), medium=medium)
-        self.space = space
+        self.space, self.triangles = space, list[WatchedTriangles]()
 
-    def watcher(self, group: PolygonGroup, triangles: Triangles) -> Batch:
+    @property
+    def watched(self) -> Sequence[Watched]:
+        return self.triangles
+
+    def watcher(self, group: PolygonGroup, triangles: Triangles) -> WatchedTriangles:
         rows = triangles.rows
         weights = (triangles.shares * self.space.volumes(group)[rows])[:, None]
         nodes = triangles.at_corners(group.nodes)
         block = Block(group.cells[rows], nodes, weights, triangles.hats[:, None])
-        if is_small(block):
-            return Batch([block], [AREA], self.kinematics.layout)
-        return Batch([block], [AREA], lambda *_: WatchedTriangles(self.space.mesh.p, nodes))
+        return WatchedTriangles(self.space.mesh.p, block)
 
     def batches_at(self, u: Floats) -> list[Batch]:
         blocks = []
-        for batch in self.batches:
-            J = batch.measure(u)[AREA]
+        for watched in self.triangles:
+            J = watched.area_ratios(u)
             if J.min() < ONSET * J.max():
-                crushed = np.flatnonzero(ONSET * batch.cell_means(J) > J)
-                blocks += [self._block(batch, crushed)] if len(crushed) else []
+                crushed = np.flatnonzero(ONSET * cell_means(watched.cells, watched.weights, J) > J)
+                blocks += [self._block(watched, crushed)] if len(crushed) else []
         return self.batched(blocks)
 
-    def _block(self, batch: Batch, crushed: Indices) -> Block:
+    def _block(self, watched: WatchedTriangles, crushed: Indices) -> Block:
         """The crushed triangles as points of their whole cells, whose areas they need."""
-        mesh, cells = self.space.mesh, batch.cells[crushed]
+        mesh, cells = self.space.mesh, watched.cells[crushed]
         nodes = mesh.cells[cells].vertices.reshape(len(cells), -1)
-        corners = batch.connectivity()[0][crushed]
+        corners = watched.nodes[crushed]
         hats = barycentric_gradients(mesh.p.T[corners])[1]
         gradients = ((nodes[..., None] == corners[:, None]) @ hats)[:, None]
-        block = Block(cells, nodes, batch.weights[crushed, None], gradients)
+        block = Block(cells, nodes, watched.weights[crushed, None], gradients)
         block.positions = mesh.p.T[nodes] - mesh.p.T[nodes[:, :1]]
         block.coefficients[_CELL_AREA] = (
             shoelace(nodes.shape[1]) / mesh.areas[cells, None, None, None]

@@ -3,15 +3,14 @@
 from collections.abc import Iterator
 
 import autograd.numpy as anp
-import numpy as np
 
 from .._threads import in_order
-from .._types import Floats, Mask, Traced
-from ..engine.batch import Batch
+from .._types import Mask, Traced
 from ..engine.block import Block
-from ..engine.derivatives import KnownDensity, SlopesAndCurvatures
+from ..engine.derivatives import Density
 from ..engine.material_term import MaterialTerm
 from ..engine.medium import Medium
+from ..engine.plane_triangles import WatchedTriangles
 from ..engine.terms import Term
 from ..engine.variables import AREA, NORM, SPIN, TRACE, Form, Mirror, MirrorImaginary, Values
 from ..material.law import Law
@@ -40,40 +39,8 @@ def _corotated(v: Values) -> Traced:
     return v[_MIRROR] + turned * (2 / (anp.square(v[TRACE]) + anp.square(v[SPIN])))
 
 
-def _growing_derivatives(norm: Floats, area: Floats, plain: Floats) -> SlopesAndCurvatures:
-    by_norm, by_area = GROWTH / norm, -GROWTH / area  # of the factor on the plain form
-    slopes = [plain * by_norm, plain * by_area, 1 + GROWTH * np.log(0.5 * norm / area)]
-    return slopes, {
-        (0, 0): -slopes[0] / norm,
-        (1, 1): -slopes[1] / area,
-        (0, 2): by_norm,
-        (1, 2): by_area,
-    }
-
-
-def _corotated_derivatives(
-    trace: Floats, spin: Floats, real: Floats, imaginary: Floats
-) -> SlopesAndCurvatures:
-    """Of ``real cos φ + imaginary sin φ``, where ``φ = 2θ = 2 atan2(spin, trace)``."""
-    scale = 2 / (trace * trace + spin * spin)
-    by_trace, by_spin = -spin * scale, trace * scale  # of φ
-    cos, sin = 1 + spin * by_trace, spin * by_spin
-    slope, bend = imaginary * cos - real * sin, -real * cos - imaginary * sin  # with respect to φ
-    return [slope * by_trace, slope * by_spin, cos, sin], {
-        (0, 0): bend * by_trace * by_trace + slope * scale * sin,
-        (0, 1): bend * by_trace * by_spin - slope * scale * cos,
-        (1, 1): bend * by_spin * by_spin - slope * scale * sin,
-        (0, 2): -sin * by_trace,
-        (1, 2): -sin * by_spin,
-        (0, 3): cos * by_trace,
-        (1, 3): cos * by_spin,
-    }
-
-
-_GROWING = KnownDensity(_growing, (NORM, AREA), (_PLAIN,), derivatives=_growing_derivatives)
-_COROTATED = KnownDensity(
-    _corotated, (TRACE, SPIN), (_MIRROR, _MIRROR_IMAGINARY), derivatives=_corotated_derivatives
-)
+_GROWING = Density(_growing, (NORM, AREA), (_PLAIN,))
+_COROTATED = Density(_corotated, (TRACE, SPIN), (_MIRROR, _MIRROR_IMAGINARY))
 
 
 class _Cells:
@@ -102,13 +69,13 @@ class _Cells:
     def first_order_terms(self) -> list[Term]:
         space, barrier = self.space, FoldBarrier(self.space, self.mu, self.medium)
 
-        def built(group: PolygonGroup) -> tuple[Block, Batch]:
+        def built(group: PolygonGroup) -> tuple[Block, WatchedTriangles]:
             triangles = Triangles(space, group)
             return self._first_order_block(group, triangles), barrier.watcher(group, triangles)
 
         def blocks() -> Iterator[Block]:
             for block, watcher in in_order(built, space.groups(self.chosen), space.nnodes):
-                barrier.batches.append(watcher)
+                barrier.triangles.append(watcher)
                 yield block
 
         has_hoop = space.kinematics.hoop(space.nodes[:, :1]) is not None
