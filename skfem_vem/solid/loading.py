@@ -1,6 +1,7 @@
 """One solve: from a start to the full load, with all that is to be said of it."""
 
 from dataclasses import dataclass, field, replace
+from functools import partial
 
 from .._progress import progress_bar
 from ..conditions.equilibrium import Equilibrium
@@ -38,10 +39,14 @@ def load(
     progress: bool | None = False,
 ) -> Loading:
     solver = problem.linear_solver(user_solver)
-    newton = Newton(problem, solver, tolerance)
+    newton, at_start = (
+        Newton(problem, solver, tolerance),
+        partial(problem.linearize, problem.initial, 0),
+    )
+    solver.prepare(at_start)
     # Like the stability, jumps are judged with the built-in solver, if that can be used.
     judge = solver if user_solver is None else problem.linear_solver()
-    judges = judge is solver or judge.can_judge(lambda: problem.linearize(problem.initial, 0))
+    judges = judge is solver or judge.can_judge(at_start)
     jumps = JumpTest(problem, judge if judges else solver)
     stepper = Stepper(newton, jumps)
     history = [Snapshot(problem, regions, problem.initial, 0.0, 0)]

@@ -22,10 +22,13 @@ from .tangent import Pattern, TangentSolver
 _MULTIGRID: dict[str, object] = {
     "pc_type": "gamg",
     "pc_gamg_aggressive_square_graph": False,  # which takes longer to set up than it saves
+    "pc_gamg_reuse_interpolation": False,  # which would need the scratch that _LEAN frees
     # The cycle must stay definite when the tangent is not, or it could hide a negative mode.
     "mg_coarse_sub_pc_type": "cholesky",
     "mg_coarse_sub_pc_factor_shift_type": "positive_definite",
 }
+# On several ranks, GAMG's products keep more scratch than the whole hierarchy takes.
+_LEAN: dict[str, object] = {"mat_product_clear": True}
 _FACTORS: dict[str, object] = {
     "mat_mumps_icntl_13": 1,  # so that it counts the negative pivots of the last front too
     "mat_mumps_icntl_14": 50,  # percent of spare room for pivoting
@@ -44,6 +47,10 @@ _OUT_OF_MEMORY = -13  # a status
 
 def has_mumps() -> bool:
     return PETSc.Sys.hasExternalPackage("mumps")
+
+
+def _has_users_preconditioner() -> bool:
+    return any(name.startswith(("pc_", "mg_")) for name in PETSc.Options().getAll())
 
 
 def _told_by(factors: PETSc.KSP, place: int) -> int:
@@ -92,6 +99,21 @@ class PetscSolver(TangentSolver):
     def can_judge(self, equations: Callable[[], Linearization[State]]) -> bool:
         return True
 
+    def prepare(self, equations: Callable[[], Linearization[State]]) -> None:
+        """GAMG's set-up is the peak of the memory, so the first is made with no tangent held."""
+        if not self._iterates or _has_users_preconditioner():
+            return
+        first = equations()
+        self._shared.fill(first.tangent)
+        positions = first.layout.positions()
+        del first
+        solver = self._new_iterative(positions)
+        with _by_default(_MULTIGRID | _LEAN):
+            solver.getPC().setFromOptions()
+            self._team.meet("set up")
+            solver.getPC().setUp()
+        solver.getPC().setReusePreconditioner(True)
+
     def solve(
         self, equations: Linearization[State], rhs: Floats, tolerance: float
     ) -> Floats | None:
@@ -130,6 +152,11 @@ class PetscSolver(TangentSolver):
         solver.setOperators(self._shared.matrix)
         return solver
 
+    def _new_iterative(self, positions: Floats) -> PETSc.KSP:
+        self._shared.set_rigid_motions(positions)
+        self._pace = None
+        return self._new("iterative")
+
     def _drop(self, name: str) -> None:
         if name in self._solvers:
             self._solvers.pop(name).destroy()
@@ -138,21 +165,20 @@ class PetscSolver(TangentSolver):
         self, equations: Linearization[State], b: Floats, tolerance: float
     ) -> Floats | None:
         """With the old hierarchy, and then with a new one."""
-        is_new = self._pace is None
-        if is_new:
-            self._shared.set_rigid_motions(equations.layout.positions())
-            self._new("iterative")
-        solver = self._solvers["iterative"]
+        if "iterative" not in self._solvers:
+            self._new_iterative(equations.layout.positions())
+        solver, is_new = self._solvers["iterative"], self._pace is None
         x = self._iterated("cg" if equations.symmetric else "gmres", equations, b, tolerance)
         is_indefinite = solver.getConvergedReason() in _INDEFINITE
         if is_indefinite:
             x = self._iterated("gmres", equations, b, tolerance)
         if x is not None:
             pace = max(solver.getIterationNumber() / (WARM_UP[0] - math.log10(tolerance)), 1)
-            first = self._pace or pace
-            self._pace = first if pace <= STALE * first else None
+            self._pace = self._pace or pace
+            if pace > STALE * self._pace:
+                self._drop("iterative")
             return x
-        self._pace = None
+        self._drop("iterative")
         if not is_new:
             return self._by_iteration(equations, b, tolerance)
         self._iterates = self._probes = is_indefinite  # which the next tangent may not be
@@ -163,6 +189,7 @@ class PetscSolver(TangentSolver):
     ) -> Floats | None:
         solver, options = self._solvers["iterative"], PETSc.Options()
         defaults = _MULTIGRID | _KRYLOV | {"ksp_type": method, "ksp_rtol": tolerance}
+        defaults |= {} if _has_users_preconditioner() else _LEAN
         aim = SLACK * tolerance
         if any(map(options.hasName, ("ksp_type", "ksp_rtol", "ksp_norm_type"))):
             aim = max(aim, USELESS)  # Newton's method is the judge of a user's choice
@@ -193,15 +220,13 @@ class PetscSolver(TangentSolver):
         solver.setType("cg")
         solver.setNormType(PETSc.KSP.NormType.NATURAL)
         solver.setTolerances(0, math.sqrt(NO_MODE_LEFT), np.inf, _MAX_ITERATIONS)
-        is_ours = not any(name.startswith(("pc_", "mg_")) for name in PETSc.Options().getAll())
-        if is_ours and self._pace is not None:
+        if "iterative" in self._solvers and not _has_users_preconditioner():
             solver.setPC(self._solvers["iterative"].getPC())
             self._shared.solve(solver, force)
         else:
             self._drop("iterative")  # so that two hierarchies never take memory at once
-            self._pace = None
             self._shared.set_rigid_motions(equations.layout.positions())
-            with _by_default(_MULTIGRID, _PROBE):
+            with _by_default(_MULTIGRID, _PROBE), _by_default(_LEAN):
                 solver.getPC().setFromOptions()
                 self._shared.solve(solver, force)
         reason = solver.getConvergedReason()

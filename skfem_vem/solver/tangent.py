@@ -38,6 +38,9 @@ class TangentSolver:
         self._entries: Sparse | None = None  # all that the product has had so far, each as i
         self._last: tuple[Sparse, Sparse] | None = None  # a tangent and its product
 
+    def prepare(self, equations: Callable[[], Linearization[State]]) -> None:
+        """Does what is best done before the first step, for which it may make the equations."""
+
     def solve(
         self, equations: Linearization[State], rhs: Floats, tolerance: float
     ) -> Floats | None:

@@ -92,6 +92,14 @@ def test_petsc_takes_its_own_options():
 
 
 @needs_mpi
+@pytest.mark.parametrize(
+    "options", ["-ksp_reuse_preconditioner 0", "-pc_gamg_reuse_interpolation 1 -ksp_type gmres"]
+)
+def test_a_hierarchy_may_be_set_up_again(options):
+    run(2, "options", *options.split())
+
+
+@needs_mpi
 def test_the_manuals_program(tmp_path):
     page = (ROOT / "docs" / "mpi.md").read_text(encoding="utf-8")
     (tmp_path / "block.py").write_text(re.search(r"```py\n(.*?)```", page, re.DOTALL)[1])
