@@ -16,6 +16,7 @@ import sys
 import time
 from functools import partial
 from pathlib import Path
+from unittest.mock import patch
 
 import numpy as np
 
@@ -256,9 +257,12 @@ def measure(name, n, dim=2, nu=0.3):
         contender = CONTENDERS[name]
         return contender(n, dim, nu) if contender is voronoi else partial(contender, n, dim, nu)
 
-    # Our compiled parts include those of multigrid on three levels, which a tiny mesh lacks.
-    warm_up = {2: 150, 3: 24}[dim] if name in ("skfem-vem", "skfem-vem, Voronoi") else 4
-    prepared(min(n, 14 if name == "skfem-vem on PETSc" else warm_up))()
+    if name in ("skfem-vem", "skfem-vem, Voronoi", "skfem-vem Q2"):
+        # Our compiled parts include those of multigrid on three levels, which a tiny mesh lacks.
+        with patch.dict("skfem_vem.solver.iterative._FROM", {2: 10_000}):
+            prepared(min(n, {2: 120, 3: 24}[dim]))()
+    else:
+        prepared(min(n, 14 if name == "skfem-vem on PETSc" else 4))()
     solve, started = prepared(n), time.perf_counter()
     tip = float(solve())
     result = {"seconds": time.perf_counter() - started, "memory": peak_megabytes(), "tip": tip}

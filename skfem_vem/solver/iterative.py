@@ -20,7 +20,7 @@ from .turning import turned
 from .vectors import norm
 
 # By dimension, the unknowns from which multigrid is faster than factors that are reused.
-_FROM = {2: 40_000, 3: 10_000}
+_FROM = {2: 100_000, 3: 10_000}
 _LATER_IF_STIFF = 2.5  # with rubber or contact, which take more iterations
 # A pace is the iterations for each digit. Above the slowest, factors would be cheaper. In space
 # their cost grows with the square of the size.

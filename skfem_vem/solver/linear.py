@@ -37,6 +37,8 @@ _SAME_MATRIX = 1e-3  # a change of the diagonal small enough for old factors to 
 _AGREEMENT = 0.02  # of a soft mode's energy; factors that miss it by less have its sign
 _WARM_UP = 2  # iterations of conjugate gradients, which are the fewest that tell a rate
 _USER_RESIDUAL = 1e-3  # a user's solver may be iterative, and Newton's method converges with this
+# Stiff parts fill the residual and hide the rest, so new factors go as far as unrounded ones would.
+_AS_IF_EXACT = 1e-8
 _FACTORS_SHARE = 3 / 4  # of the memory; the terms and two tangents need the rest
 
 
@@ -73,7 +75,8 @@ class LinearSolver:
         self.free, self.user_solver, self._pattern = np.flatnonzero(free), user_solver, pattern
         self._fixed, self._iterative = np.flatnonzero(~free), len(self.free) >= _ITERATIVE_FROM
         self._rough = self._iterative and not bordered and (dim == 2 or not precise)
-        self._dim, self._worst_residual = dim, np.inf if bordered else residuals.USELESS
+        self._dim, self._precise = dim, precise
+        self._worst_residual = np.inf if bordered else residuals.USELESS
         self._factored: _Factored | None = None
         self._lu: tuple[Operator, Callable[[], Sparse | None]] | None = None
         self._ldl: Callable[[], Ldl] = cache(partial(Ldl, pattern, free, dim))
@@ -179,10 +182,12 @@ class LinearSolver:
         if self._factored is not None:
             drift = norm(self._drift(matrix)) / len(self.free) ** 0.5
             if min(_RATE_PER_DRIFT * drift, 1) ** _MAX_ITERATIONS <= tolerance:
-                x = self._preconditioned(self._factored.inverse, matrix, b, tolerance)
+                x = self._preconditioned(self._factored.inverse, matrix, b, tolerance, tolerance)
         if x is None and self._tries_rough:
+            aim = min(tolerance, _AS_IF_EXACT) if self._precise else tolerance
             with suppress(RuntimeError):
-                x = self._preconditioned(self._inverse(matrix, rough=True), matrix, b, tolerance)
+                inverse = self._inverse(matrix, rough=True)
+                x = self._preconditioned(inverse, matrix, b, tolerance, aim)
                 self._rough = x is not None
         return x
 
@@ -240,17 +245,17 @@ class LinearSolver:
         return inverse
 
     def _preconditioned(
-        self, inverse: Inverse, matrix: Sparse, b: Floats, tolerance: float
+        self, inverse: Inverse, matrix: Sparse, b: Floats, tolerance: float, aim: float
     ) -> Floats | None:
-        """Conjugate gradients, given up as soon as they promise to take too long."""
+        """Conjugate gradients towards ``aim``, given up once they promise to take too long."""
         reached, size = list[float](), norm(b)
 
         def is_over(r: Floats, _: float) -> bool:
             reached.append(norm(r) / size)
-            if reached[-1] <= tolerance or len(reached) <= _WARM_UP:
-                return reached[-1] <= tolerance
+            if reached[-1] <= aim or len(reached) <= _WARM_UP:
+                return reached[-1] <= aim
             rate = min(reached[-1] / reached[-1 - _WARM_UP], 1) ** (1 / _WARM_UP)
-            return reached[-1] * rate ** (_MAX_ITERATIONS - len(reached)) > tolerance
+            return reached[-1] * rate ** (_MAX_ITERATIONS - len(reached)) > aim
 
         times = partial(self._times, matrix)
         x = conjugate_gradients(times, inverse.times, b, is_over, _MAX_ITERATIONS).x

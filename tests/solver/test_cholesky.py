@@ -94,3 +94,20 @@ def test_rubber_needs_no_other_factors_and_has_their_result(held, monkeypatch):
     assert found.stable
     assert np.abs(found.u - expected.u).max() < 1e-8 * np.abs(expected.u).max()
     assert found.iterations <= expected.iterations + 1
+
+
+@pytest.mark.parametrize("case", ["indented", "slender"])
+def test_rounded_factors_cost_no_newton_steps(case):
+    """There the residual is mostly that of stiff parts, and says little of the step's error."""
+    lines, load = {
+        "indented": ([np.linspace(0, 1, 81)] * 2, vem.CircleContact("top", (0.5, 1.4), 0.5)),
+        "slender": ([np.linspace(0, 1, 5), np.linspace(0, 300, 1201)], vem.Traction("top", x=2e-4)),
+    }[case]
+    mesh = vem.MeshPolygon.init_tensor(*lines).with_defaults()
+    basis = vem.Basis(mesh, skfem.ElementVector(vem.ElementVEM1()))
+    solid = vem.Solid(basis, vem.NeoHookean(E=200, nu=0.49995))
+    conditions = vem.Displacement("bottom", x=0, y=0), load
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(linear, "_ITERATIVE_FROM", np.inf)
+        exact = solid.solve(*conditions)
+    assert solid.solve(*conditions).iterations <= exact.iterations + 1
