@@ -209,6 +209,7 @@ def _add_material_stiffness(D: Floats, pairs: Indices, H: Floats, HD: Floats, K:
 def integrate(
     u: Floats,
     tiles: Tiles[Rings],
+    chosen: Indices,
     codes: Indices,
     points: tuple[int, int],
     slopes: Floats,
@@ -220,7 +221,7 @@ def integrate(
     force: Floats,
     data: Floats,
 ) -> None:
-    """Adds a block's share to ``force`` and, unless it is empty, to the tangent's ``data``.
+    """Adds the ``chosen`` tiles' share to ``force`` and, unless it is empty, to ``data``.
 
     The block has that range of the derivatives' ``points``. ``curvatures`` are the second ones,
     for the sorted ``pairs`` of variables. ``carried_slopes`` stand in for ``slopes`` in the
@@ -233,7 +234,7 @@ def integrate(
     d, z, forces, shift = empty(2, n), empty(2, n), empty(2, n), empty(2)
     D, HD, K = empty(len(codes), 2, n), empty(len(codes), 2, n), empty(size, size, 2, 2)
     own, H = empty(len(codes)), empty(len(pairs))
-    for tile in range(len(G)):
+    for tile in chosen:
         first, nodes = points[0] + tile * WIDTH * stride, tiles.nodes[tile]
         cells = min(WIDTH, (points[1] - first) // stride)
         fetch_next(G, tile)

@@ -73,7 +73,7 @@ class SpaceCells(TiledCells[kernels.Polyhedra]):
         slots, starts = np.empty((len(apart), 0, 0, 0), np.int32), np.empty(0, np.int32)
         tiles, codes = self.tiles._replace(nodes=apart), self.codes_of([variable])
         points, targets = (0, self.npoints), (slots, starts, force, np.empty(0))
-        kernels.integrate(own, tiles, codes, points, *linear, *targets)
+        kernels.integrate(own, tiles, np.arange(len(apart)), codes, points, *linear, *targets)
         return force.reshape(*nodes.shape, 3)
 
     def safe_share(self, u: Floats, step: Floats) -> float:

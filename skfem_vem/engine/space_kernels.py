@@ -49,11 +49,8 @@ def measure(u: Floats, tiles: Tiles[Polyhedra], codes: Indices, out: Floats) -> 
     """
     weights, G, X = in_lanes(tiles.weights), in_lanes(tiles.gradients), in_lanes(tiles.positions)
     vectors, forms = in_lanes(tiles.vectors), in_lanes(tiles.forms)
-    patches, springs, reliefs = (
-        tiles.others[0],
-        in_lanes(tiles.others[1]),
-        in_lanes(tiles.others[2]),
-    )
+    patches = tiles.others[0]
+    springs, reliefs = in_lanes(tiles.others[1]), in_lanes(tiles.others[2])
     n = G.shape[3]
     d, x, D, F, cof = empty(3, n), empty(3, n), empty(3, n), empty(3, 3), empty(3, 3)
     for tile in range(len(G)):
@@ -182,6 +179,7 @@ def _add_material_stiffness(
 def integrate(
     u: Floats,
     tiles: Tiles[Polyhedra],
+    chosen: Indices,
     codes: Indices,
     points: tuple[int, int],
     slopes: Floats,
@@ -196,11 +194,8 @@ def integrate(
     """As ``plane_kernels.integrate``. The tiles have that range of the derivatives' ``points``."""
     weights, G, X = in_lanes(tiles.weights), in_lanes(tiles.gradients), in_lanes(tiles.positions)
     vectors, forms = in_lanes(tiles.vectors), in_lanes(tiles.forms)
-    patches, springs, reliefs = (
-        tiles.others[0],
-        in_lanes(tiles.others[1]),
-        in_lanes(tiles.others[2]),
-    )
+    patches = tiles.others[0]
+    springs, reliefs = in_lanes(tiles.others[1]), in_lanes(tiles.others[2])
     stride, n, size = G.shape[1], G.shape[3], G.shape[3] if data.size else 0
     d, x, T, forces = empty(3, n), empty(3, n), empty(3, n), empty(3, n)
     F, B, A, K = empty(3, 3), empty(3, 3), empty(9, 9), empty(size, size, 3, 3)
@@ -208,7 +203,7 @@ def integrate(
     own, carried, H = empty(len(codes)), empty(len(codes)), empty(len(pairs))
     factors = empty(2, reliefs.shape[1] + 2 * (3 + len(codes)), 3, n)
     clear(T)
-    for tile in range(len(G)):
+    for tile in chosen:
         first, nodes = points[0] + tile * WIDTH * stride, tiles.nodes[tile]
         cells = min(WIDTH, (points[1] - first) // stride)
         gather(u, nodes, d)

@@ -1,10 +1,12 @@
 """A block of cells in tiles, for the compiled loops of either dimension."""
 
 from collections.abc import Callable, Sequence
+from functools import cached_property
 from typing import Generic
 
 import numpy as np
 
+from .._threads import side_by_side
 from .._types import Floats, Indices
 from .block import Block
 from .derivatives import Packed
@@ -13,6 +15,7 @@ from .tiles import Numbers, Others, Tiles, stacked, tiled, untiled
 from .variables import Variable
 
 Codes = dict[Variable, tuple[int, int]]
+_WORK_PER_SLOT = 16  # a pair of nodes takes at least as long as so many entries of a product
 
 
 class TiledCells(Generic[Others]):
@@ -75,4 +78,18 @@ class TiledCells(Generic[Others]):
         if self._slots is None:
             self._slots = sparsity.slots(self.tiles.nodes)
         points, targets = (first, first + self.npoints), (self._slots, sparsity.starts, force, data)
-        self.integrate_kernel(u, self.tiles, self._all_codes, points, *derivatives, *targets)
+
+        def add(part: int) -> None:
+            chosen = self.tiles, self._parts[part], self._all_codes
+            self.integrate_kernel(u, *chosen, points, *derivatives, *targets)
+
+        side_by_side(add, _WORK_PER_SLOT * self._slots.size)
+        add(2)
+
+    @cached_property
+    def _parts(self) -> tuple[Indices, Indices, Indices]:
+        """Two sets of tiles that share no node, and the seam between them."""
+        nodes = self.tiles.nodes.reshape(len(self.tiles.nodes), -1)
+        first, rest = np.split(np.arange(len(nodes)), [len(nodes) // 2])
+        touches = np.isin(nodes[rest], nodes[first]).any(axis=1)
+        return first, rest[~touches], rest[touches]
