@@ -15,7 +15,7 @@ from .._team import Team
 from .._threads import in_order, is_large, worker_for
 from .._types import Floats, Indices, Mask
 from .batch import Batch
-from .material_term import MaterialTerm
+from .material_term import MaterialTerm, probes_of
 from .medium import Medium
 from .sparsity import Sparsity
 from .terms import Term
@@ -176,9 +176,10 @@ class Assembler:
         """As ``MaterialTerm.pressure_after``."""
         carrying = [term for term in self.material_terms if term.carries_pressure]
         terms = {batch: term for term in carrying for batch in term.batches}
+        probes = probes_of(u, step) if terms else []
 
         def after(batch: Batch) -> Floats:
-            return terms[batch].pressure_after(batch, u, step, swelling)
+            return terms[batch].pressure_after(batch, probes, swelling)
 
         keys = map(self._carriers().__getitem__, terms)
         return dict(zip(keys, in_order(after, terms, self._nnodes), strict=True))

@@ -27,6 +27,11 @@ def has_stiff_volume(law: Law) -> bool:
     return law.moduli.kappa > _STIFF_VOLUME * law.moduli.mu
 
 
+def probes_of(u: Floats, step: Floats) -> list[Floats]:
+    """A state, and those a little ahead of it and behind it."""
+    return [u, u + _PROBE * step, u - _PROBE * step]
+
+
 class MaterialTerm(Term):
     """``Σ weight × (Ψ(F) + extras)``, where ``F`` is corrected to the ratio of the ``volume``.
 
@@ -102,17 +107,13 @@ class MaterialTerm(Term):
             result.carry(self.volume.ratio.variables, J, pressure - current)
         return result
 
-    def pressure_after(
-        self, batch: Batch, u: Floats, step: Floats, swelling: Floats | None
-    ) -> Floats:
-        """``U'(J) + U''(J) δJ``, with the change of ``J`` along ``step`` to first order.
+    def pressure_after(self, batch: Batch, probes: list[Floats], swelling: Floats | None) -> Floats:
+        """``U'(J) + U''(J) δJ``, with ``δJ`` of a step to first order, from its ``probes``.
 
         ``swelling`` is a change of ``ln det Fg`` that comes with it, ``(cells, q)``.
         """
-        J, ahead, behind = (
-            self._ratio(batch.measure(u + share * step, self.volume.ratio.variables))
-            for share in (0, _PROBE, -_PROBE)
-        )
+        variables = self.volume.ratio.variables
+        J, ahead, behind = (self._ratio(batch.measure(u, variables)) for u in probes)
         _, (pressure,), ((stiffness,),) = self._volumetric.expansion({_J: J}, 2)
         if swelling is not None:
             pressure = (
