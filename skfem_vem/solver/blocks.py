@@ -13,7 +13,7 @@ from .block_kernels import Blocks, Range
 
 Graph = tuple[Indices, Indices]  # of the nodes, as CSR's ``indptr`` and ``indices``
 _ENTRIES_PER_NODE = 100  # or so on the finest level, by whose nodes the work for threads is judged
-_SLAB = 2**19  # entries: enough to hide Python's overhead, and little memory beside the whole
+_SLAB = 2**17  # entries: enough to hide Python's overhead, and little memory beside the whole
 
 
 def on_graph(graph: Graph, values: Floats, height: int, width: int) -> Blocks:

@@ -16,6 +16,7 @@ from . import block_kernels as kernels
 from . import blocks
 from .block_kernels import Blocks, Range
 from .factors import analyse
+from .krylov import Operator
 from .smoother import Smoother
 from .vectors import norm
 
@@ -47,26 +48,31 @@ class Multigrid:
         inverses = _inverted(diagonal, free)
         with worker_for(len(diagonal)) as worker:
             largest = worker.submit(_largest_eigenvalue, matrix, scale, inverses)
-            smoother = worker.submit(Smoother, matrix, scale, inverses.values)
             graph = _strong_couplings(matrix, scale, diagonal, free)
             tentative, motions = _aggregated(graph, motions)
         count, damping = len(motions) // motions.shape[1], _DAMPING / largest.result()
-        self._smoother = smoother.result()
         self._up = _smoothed(matrix, damping * scale, inverses, tentative, count)
         del diagonal, graph, tentative
         self._down = blocks.transposed(self._up, count)
         coarse = _projected(self._down, matrix, self._up)
         coarse.values[:] *= scale
-        if len(motions) <= _COARSEST:
-            self._coarse = _Factorized(blocks.to_csr(coarse), dim).__call__
-        else:
-            self._coarse = Multigrid(coarse, motions, np.ones(len(motions), bool), dim).__call__
+        # The smoother comes last, since the products' scratch is the peak of a solve's memory.
+        with worker_for(blocks.nodes_of(matrix)) as worker:
+            smoother = worker.submit(Smoother, matrix, scale, inverses.values)
+            self._coarse = _inverse_of(coarse, motions, dim)
+        self._smoother = smoother.result()
 
     def __call__(self, rhs: Floats) -> Floats:
         x, residual = self._smoother.forward(rhs)
         blocks.times(self._up, self._coarse(blocks.times(self._down, residual)), onto=x)
         self._smoother.backward(rhs, x)
         return x
+
+
+def _inverse_of(coarse: Blocks, motions: Floats, dim: int) -> Operator:
+    if len(motions) <= _COARSEST:
+        return _Factorized(blocks.to_csr(coarse), dim)
+    return Multigrid(coarse, motions, np.ones(len(motions), bool), dim)
 
 
 class _Factorized:
