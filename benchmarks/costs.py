@@ -1,6 +1,7 @@
 """The package against itself: what materials, meshes and stabilizations cost."""
 
 import statistics
+from functools import partial
 
 import autograd.numpy as anp
 import numpy as np
@@ -11,6 +12,8 @@ from skfem.models import laplace
 from skfem.models.elasticity import linear_elasticity
 
 import skfem_vem as vem
+from skfem_vem.solver.cholesky import Cholesky
+from skfem_vem.solver.ldl import Ldl
 
 VECTOR = skfem.ElementVector(vem.ElementVEM1())
 NEO_HOOKEAN = vem.NeoHookean(E=200, nu=0.3)
@@ -45,6 +48,14 @@ own = vem.Stabilization(lambda F, d, cells: cells.mu * anp.sum(d**2, axis=(0, 1)
 for name, mesh in [("squares", grid), ("Voronoi", voronoi)]:
     label = f"Springs as a `Stabilization` over the default, assembly on {name}"
     report(label, assembly(mesh, stabilization=own), assembly(mesh))
+
+for name, mesh in [("squares", grid), ("Voronoi", voronoi)]:
+    K, free = assembly(mesh)(), (mesh.p[1] > 0).repeat(2)
+    pattern = K.indptr, K.indices
+    ours = partial(Cholesky(pattern, free).inverse, K)
+    library = partial(Ldl(pattern, free, 2).inverse, K, single=False)
+    report(f"Our factors over rslab's in double precision, on {name}", ours, library)
+    report("The same, one solve", *(partial(f().times, 1.0 * free) for f in (ours, library)))
 
 plain = vem.MeshPolygon.from_cells(*squares(127))
 with_40_gon = plain.with_vertices([np.linspace(0, 1 / 127, 38)[1:-1], np.zeros(36)])
