@@ -56,11 +56,9 @@ class Multigrid:
         self._down = blocks.transposed(self._up, count)
         coarse = _projected(self._down, matrix, self._up)
         coarse.values[:] *= scale
-        # The smoother comes last, since the products' scratch is the peak of a solve's memory.
-        with worker_for(blocks.nodes_of(matrix)) as worker:
-            smoother = worker.submit(Smoother, matrix, scale, inverses.values)
-            self._coarse = _inverse_of(coarse, motions, dim)
-        self._smoother = smoother.result()
+        self._coarse = _inverse_of(coarse, motions, dim)
+        del coarse  # the smoother comes last, since all that scratch is the peak of the memory
+        self._smoother = Smoother(matrix, scale, inverses.values)
 
     def __call__(self, rhs: Floats) -> Floats:
         x, residual = self._smoother.forward(rhs)
