@@ -10,6 +10,7 @@ from helpers import ROOT, TAYLOR, solid_on, square
 
 import skfem_vem as vem
 from skfem_vem.engine import plane_arrays, sparsity
+from skfem_vem.engine.derivatives import Density
 
 RUBBER = vem.MooneyRivlin(E=200, nu=0.499)
 FIBRES = vem.Material(lambda F: 9 * (F[0, 0] ** 2 + F[1, 0] ** 2 - 1) ** 2 + RUBBER.psi(F))
@@ -64,6 +65,20 @@ def test_they_agree_on_a_folding_cell(monkeypatch):
     u = -0.1 * (solid.basis.mesh.p.min(axis=0) == 1).repeat(2)  # one corner is pushed in
     assert solid._body.assembler.terms[1].batches_at(u)
     assert_both_paths_agree(SOLIDS["squares"], u, monkeypatch)
+
+
+def test_the_stabilizations_recordings_agree_with_autograd():
+    densities = SOLIDS["squares"]()._body.assembler.terms[0].densities
+    assert densities and all(density.is_fixed for density in densities)
+    random = np.random.default_rng(0)
+    for density in densities:
+        values = {variable: random.uniform(0.5, 2, 20) for variable in density.variables}
+        traced = Density(density.function, density.curved, density.linear, is_fixed=False)
+        for order in range(3):
+            pairs = density.expansion(values, order), traced.expansion(values, order)
+            assert density._recordings[density.variables, order, tuple(values)] is not None
+            for own, expected in zip(*pairs, strict=True):
+                assert own == pytest.approx(expected, rel=1e-12, abs=1e-12)
 
 
 def test_the_readmes_program_does_not_load_numba(tmp_path):
