@@ -31,10 +31,8 @@ _OF_GRADIENT = (NORM, AREA, *PLANE_ENTRIES, TRACE, SPIN)
 
 
 class PlaneTiles(TiledCells[kernels.Rings]):
-    measure_kernel, integrate_kernel = (
-        staticmethod(kernels.measure),
-        staticmethod(kernels.integrate),
-    )
+    measure_kernel = staticmethod(kernels.measure)
+    integrate_kernel = staticmethod(kernels.integrate)
 
     def __init__(self, block: Block, variables: Sequence[Variable]) -> None:
         codes: Codes = {variable: (kind, 0) for kind, variable in enumerate(_OF_GRADIENT)}

@@ -27,10 +27,8 @@ from .variables import (
 class SpaceCells(TiledCells[kernels.Polyhedra]):
     """In space, a ``Linear`` variable must ignore a shift of the cell, and is zero at rest."""
 
-    measure_kernel, integrate_kernel = (
-        staticmethod(kernels.measure),
-        staticmethod(kernels.integrate),
-    )
+    measure_kernel = staticmethod(kernels.measure)
+    integrate_kernel = staticmethod(kernels.integrate)
 
     def __init__(self, block: Block, variables: Sequence[Variable]) -> None:
         codes: Codes = {

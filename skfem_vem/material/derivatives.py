@@ -37,14 +37,14 @@ def _plain(rows: Traced) -> list[Traced]:
 
 
 def differentiate(
-    energy: Callable[..., Traced], variables: Sequence[Floats], order: int = 2, linear: int = 0
+    energy: Callable[..., Traced], variables: Sequence[Floats], order: int = 2
 ) -> Expansion:
     """``energy(*variables)`` ``(n,)``, its gradient ``(k, n)`` and its Hessian ``(k, k, n)``.
 
-    The energy is linear in the last ``linear`` variables. Derivatives past ``order`` are empty.
+    Derivatives past ``order`` are empty.
     """
     size = len(variables[0])
-    rows = listed(energy, variables, order, linear, np.ones(size))
+    rows = listed(energy, variables, order, 0, np.ones(size))
     return expansion_of(rows, len(variables), size)
 
 
@@ -54,7 +54,7 @@ def listed(
     """The same as one list, with the Hessian's upper triangle by rows. ``one`` is like a variable.
 
     Points do not interact, so one backward pass gives the gradient at all of them, and one more
-    for each variable gives the Hessian. Those in which the energy is linear need none.
+    for each variable gives the Hessian. The last ``linear`` ones, in which it is linear, need none.
     """
     curved, found = len(variables) - linear, list[Traced]()
 

@@ -39,10 +39,8 @@ def load(
     progress: bool | None = False,
 ) -> Loading:
     solver = problem.linear_solver(user_solver)
-    newton, at_start = (
-        Newton(problem, solver, tolerance),
-        partial(problem.linearize, problem.initial, 0),
-    )
+    newton = Newton(problem, solver, tolerance)
+    at_start = partial(problem.linearize, problem.initial, 0)
     solver.prepare(at_start)
     # Like the stability, jumps are judged with the built-in solver, if that can be used.
     judge = solver if user_solver is None else problem.linear_solver()

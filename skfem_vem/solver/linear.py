@@ -36,6 +36,7 @@ _RATE_PER_DRIFT = 30  # an iteration leaves about this many times the diagonal's
 _SAME_MATRIX = 1e-3  # a change of the diagonal small enough for old factors to judge stability
 _AGREEMENT = 0.02  # of a soft mode's energy; factors that miss it by less have its sign
 _WARM_UP = 2  # iterations of conjugate gradients, which are the fewest that tell a rate
+_RECURRENCE_SLACK = 2  # the true residual may exceed the one that conjugate gradients track
 _USER_RESIDUAL = 1e-3  # a user's solver may be iterative, and Newton's method converges with this
 # Stiff parts fill the residual and hide the rest, so new factors go as far as unrounded ones would.
 _AS_IF_EXACT = 1e-8
@@ -259,7 +260,7 @@ class LinearSolver:
 
         times = partial(self._times, matrix)
         x = conjugate_gradients(times, inverse.times, b, is_over, _MAX_ITERATIONS).x
-        return x if self._is_good(matrix, x, b, residuals.SLACK * tolerance) else None
+        return x if self._is_good(matrix, x, b, _RECURRENCE_SLACK * tolerance) else None
 
 
 def _fits(needed: float) -> bool:
