@@ -18,6 +18,7 @@ _SHORTENINGS = 6  # of that step, each to a quarter
 _LEANING = 0.01  # the cosine between a mode and the path's motion that shows an imperfection
 _MAX_TURNS = 12  # of a direction among repeated modes
 _WIDEST_TURN = np.pi / 16  # radians: a quarter of the way between two branches of a square
+_FARTHEST = 1 / 3  # of the body's size: a deflection whose shape is still the mode's
 _TURNED = 1e-4  # radians; from there Newton's method needs no help
 
 
@@ -104,22 +105,44 @@ class Branching(Generic[State]):
         The energy hardly varies with that direction, as around a square column, and the valley is
         curved. Newton's method would leave it, so the direction is held while all else converges.
         """
+        amplitude, last, taken = self._telling(mode, amplitude), None, 0.0
         for _ in range(_MAX_TURNS):
-            others = self.others(mode)
-            across = np.append(mode, 0)
-            point = self._corrector.stepped(
-                self._start, amplitude * across, across, held=others, release=False
-            )
+            others, across = self.others(mode), np.append(mode, 0)
+            point = self._held(mode, amplitude)
             if isinstance(point, Failure):
                 break
             free = self._corrector.correction(point.equations, point.load, 0 * across, across)
             turn = 0 * mode if free is None else (np.array(others) @ free[:-1]) @ others / amplitude
-            if norm(turn) < _TURNED:
+            turn *= -1 if dot(turn, point.equations.rhs) < 0 else 1  # downhill
+            # The tangent's errors may hide so small a stiffness. A secant measures it.
+            gain = 1.0 if last is None else taken / max(norm(turn - last), TINY)
+            last, taken = turn, min(gain * norm(turn), _WIDEST_TURN)
+            if taken < _TURNED:
                 break
-            uphill = dot(turn, point.equations.rhs) < 0
-            turn *= (-1 if uphill else 1) * min(_WIDEST_TURN / norm(turn), 1)
+            turn = turn * taken / norm(turn)
             mode = (mode + turn) / norm(mode + turn)
         return mode
+
+    def _held(self, mode: Floats, amplitude: float) -> Point[State] | Failure:
+        across, others = np.append(mode, 0), self.others(mode)
+        return self._corrector.stepped(
+            self._start, amplitude * across, across, held=others, release=False
+        )
+
+    def _telling(self, mode: Floats, amplitude: float) -> float:
+        """One at which the directions differ by more than round-off, if it is within reach.
+
+        A path that set out in a wrong direction would have to swing round once they do.
+        """
+        reached, farthest = amplitude, _FARTHEST * self._corrector.problem.size / np.abs(mode).max()
+        while amplitude <= farthest:
+            point = self._held(mode, amplitude)
+            if isinstance(point, Failure):
+                break
+            reached, amplitude = amplitude, 2 * amplitude
+            if not self._corrector.spectrum.is_blurred(point.equations):
+                break
+        return reached
 
     def _across(self, mode: Floats) -> Floats:
         """Where the path runs along the mode, the other branch is the one whose load changes.

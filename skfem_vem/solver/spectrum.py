@@ -60,6 +60,11 @@ class Spectrum(Generic[State]):
         own, before = (abs(self.softest(e, self.guesses(e, 1), 2)[1][0]) for e in (equations, last))
         return bool(own < max(before / _CLEAR, _CLEAR * self._spring) < before)
 
+    def is_blurred(self, equations: Linearization[State]) -> bool:
+        """Whether the softest mode's stiffness is mostly the spring's."""
+        softest = self.softest(equations, self.guesses(equations, 1), 2)[1][0]
+        return bool(abs(softest) < _CLEAR * self._spring)
+
     def neutral(self, equations: Linearization[State], guesses: list[Floats]) -> list[Floats]:
         """Those of the softest modes, as many as the ``guesses``, that cost almost no energy."""
         modes, stiffnesses = self.softest(equations, np.array(guesses), 2)
