@@ -109,10 +109,11 @@ def _spread(x: Floats, c: float, order: int) -> Floats:
     if near.all():
         return polyval(x, _spread_series(c, order))
     y = 1 + x + near  # harmless where it is unused
-    angle = np.emath.log(y + np.emath.sqrt((y - 1) * (y + 1)))  # imaginary for x < 0
-    derivatives = [np.cosh(c * angle).real]
-    if order:
-        derivatives.append((c * np.sinh(c * angle) / np.sinh(angle)).real)
+    root = np.emath.sqrt((y - 1) * (y + 1))  # the sinh of arccosh y, imaginary for x < 0
+    # One exponential gives the cosh and the sinh of t = |c| arccosh y, which would take most time.
+    rise = np.expm1(abs(c) * np.log(y + root))
+    fall = rise / (1 + rise)  # 1 - exp(-t)
+    derivatives = [1 + (rise * fall).real / 2, (abs(c) / 2 * (rise + fall) / root).real]
     for k in range(order - 1):  # Chebyshev's equation, differentiated k times
         right = (c * c - k * k) * derivatives[k] - (2 * k + 1) * y * derivatives[k + 1]
         derivatives.append(right / ((y - 1) * (y + 1)))
