@@ -1,10 +1,17 @@
-"""Array operations that NumPy's own annotations get wrong."""
+"""Array operations that NumPy lacks, or whose annotations it gets wrong."""
 
 import numpy as np
 
-from ._types import Floats, Indices
+from ._types import Floats, Indices, Mask
 
 
 def summed(groups: Indices, values: Floats, count: int = 0) -> Floats:
     """The sum of the ``values`` in each of at least ``count`` groups."""
     return np.asarray(np.bincount(groups, values, count), dtype=float)
+
+
+def starts_of(counts: Indices | Mask) -> Indices:
+    """Where runs of those lengths begin if they lie end to end, and then where the last ends."""
+    starts = np.zeros(len(counts) + 1, int)
+    np.add.accumulate(counts, dtype=int, out=starts[1:])
+    return starts

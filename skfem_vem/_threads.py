@@ -15,6 +15,7 @@ Result = TypeVar("Result")
 _THREADED_FROM = 5_000  # nodes; below this, threads cost more than they save
 _SHARED_FROM = 500_000  # entries of a matrix, which take several times as long as to wake a thread
 _MAX_THREADS = 4
+_THREADS = min(os.cpu_count() or 1, _MAX_THREADS)  # once, since the system is slow to tell
 _MAY_SHARE = ContextVar("whether work may go to other threads", default=True)
 
 
@@ -53,15 +54,14 @@ def in_order(
     function: Callable[[Item], Result], items: Iterable[Item], nnodes: int
 ) -> Iterator[Result]:
     """``map``, in threads for a large mesh, and never more than a few items ahead."""
-    threads = min(os.cpu_count() or 1, _MAX_THREADS)
-    if not is_large(nnodes) or threads == 1 or not _MAY_SHARE.get():
+    if not is_large(nnodes) or _THREADS == 1 or not _MAY_SHARE.get():
         yield from map(function, items)
         return
     pending: deque[Future[Result]] = deque()
-    with ThreadPoolExecutor(threads) as pool:
+    with ThreadPoolExecutor(_THREADS) as pool:
         for item in items:
             pending.append(pool.submit(function, item))
-            if len(pending) > threads:
+            if len(pending) > _THREADS:
                 yield pending.popleft().result()
         while pending:
             yield pending.popleft().result()

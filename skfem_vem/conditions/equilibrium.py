@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse import csr_matrix, vstack
+from scipy.sparse import csr_matrix
 
 from .._team import ALONE
 from .._types import Floats
@@ -21,9 +21,9 @@ from .linearized import LONGEST_TURN, Linearized, Parts
 from .loads import Applied, Loads, Shares
 from .protocols import Placed
 from .restraint import check_restraint
-from .state import State, joined
+from .state import State, joined, parted
 from .supports import Supports
-from .ties import Outset, Turn, rows_of
+from .ties import Outset, Turn, rows_of, stacked
 
 
 @dataclass(frozen=True)
@@ -79,7 +79,7 @@ class Equilibrium:
         supports.add_spares(check_restraint(space, self._holds(start.u, 0, self.contacts), spares))
         self._parts = Parts(space, interior, self.applied, supports, self.contacts)
 
-        u, parameters = np.split(supports.start, [len(start.u)])
+        u, parameters = parted(supports.start, len(start.u))
         # An interpolated start has errors of volume, which are no guide to the pressure.
         interpolated = u.any() and not start.former
         pressures = interior.pressures_at_rest(u) if interpolated else {}
@@ -108,7 +108,7 @@ class Equilibrium:
         for contact in contacts:
             touching, normals = contact.touching(u, load)
             rows.append(rows_of(contact.dofs.T[touching], normals.T[touching], rows[0].shape[1]))
-        return csr_matrix(vstack(rows))
+        return stacked(rows)
 
     def is_adrift(self, state: State, load: float) -> bool:
         """Whether the supports, and the obstacles that press, leave a rigid motion free."""
@@ -204,7 +204,7 @@ class Equilibrium:
         return self.supports.lag(u, load)
 
     def unbalanced(self, u: Floats, load: float) -> Floats | None:
-        nodal, parameters = np.split(u, [len(self.start)])
+        nodal, parameters = parted(u, len(self.start))
         try:
             internal = self.interior.at(load).assemble(nodal, 1).force
         except Inadmissible:

@@ -3,13 +3,11 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-import numpy as np
-
 from .._types import Floats
 from ..engine.batch import cell_means
 from .contact import LinearContact
 from .interior import Interior
-from .state import State
+from .state import State, parted
 
 
 @dataclass(frozen=True)
@@ -41,5 +39,5 @@ class Move:
         if self.tensions is not None:
             tensions = rest * self.tensions[0] + share * self.tensions[1]
         multipliers = tuple(contact.advanced(motion, share) for contact in self.contacts)
-        u, parameters = np.split(state.unknowns + share * self.step, [len(motion)])
+        u, parameters = parted(state.unknowns + share * self.step, len(motion))
         return State(u, parameters, multipliers, pressures, tensions, load - rest * (load - grown))

@@ -34,3 +34,8 @@ class State:
 def joined(nodal: Floats, parameters: Floats) -> Floats:
     """A vector over all unknowns."""
     return np.append(nodal, parameters) if len(parameters) else nodal
+
+
+def parted(unknowns: Floats, nodal: int) -> tuple[Floats, Floats]:
+    """The reverse, for so many nodal ones."""
+    return unknowns[:nodal], unknowns[nodal:]

@@ -5,7 +5,7 @@ from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
-from scipy.sparse import csr_matrix, vstack
+from scipy.sparse import csr_matrix
 
 from .._types import Floats, Indices, Mask
 from ..geometry.polygons import format_point
@@ -13,7 +13,7 @@ from ..solver.freedom import Freedom
 from ..space.space import Space
 from .linkage import Linkage, Rows
 from .protocols import Constraint
-from .ties import Outset, Turn, rows_of
+from .ties import Outset, Turn, rows_of, stacked
 
 # Two formulas for one displacement agree to this share of it, or to this share of the body's size.
 _SAME_VALUE, _SAME_PLACE = 1e-9, 1e-13
@@ -143,15 +143,18 @@ class Supports:
     def rows_at_rest(self) -> csr_matrix:
         """Every equation, to first order in the undeformed body."""
         tied = [group.jacobian(0 * self.start) for group in self._groups]
-        return csr_matrix(vstack([self._unit_rows(np.flatnonzero(self._fixed)), *tied]))
+        return stacked([self._unit_rows(np.flatnonzero(self._fixed)), *tied])
 
     def freedom(self, z: Floats) -> Freedom:
         return Freedom(self.free) if self.linkage is None else self.linkage.near(z).freedom
 
     def lag(self, z: Floats, load: float) -> Floats:
         """A step that meets the constraints to first order, and moves no free unknown."""
-        lag = np.where(self._fixed, (1 - load) * self.start + load * self.values - z, 0)
-        lag *= np.abs(lag) > _ROUND_OFF * (np.abs(z) + _NEGLIGIBLE * np.abs(self.start))
+        lag, fixed = np.zeros(len(z)), np.flatnonzero(self._fixed)
+        start, reached = self.start[fixed], z[fixed]
+        rest = (1 - load) * start + load * self.values[fixed] - reached
+        round_off = _ROUND_OFF * (np.abs(reached) + _NEGLIGIBLE * np.abs(start))
+        lag[fixed] = rest * (np.abs(rest) > round_off)
         if self.linkage is None:
             return lag
         return self.linkage.near(z).closing(self.linkage.misfit(z, load), lag)

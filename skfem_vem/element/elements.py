@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from copy import copy
+from functools import cached_property
 from typing import ClassVar, NoReturn
 from weakref import WeakKeyDictionary
 
@@ -38,7 +39,7 @@ class PolygonElement(skfem.Element):
         if dim == 3:
             self.refdom = RefPolyhedron
 
-    @property
+    @cached_property
     def doflocs(self) -> Floats:
         kinds = [VERTEX] * RefPolygon.nnodes * self.nodal_dofs
         kinds += [EDGE] * RefPolygon.nfacets * self.facet_dofs + [CELL] * self.interior_dofs
@@ -127,7 +128,7 @@ def unknowns_on(
     if element.facet_dofs:
         unknowns.append(offset + edges_of(mesh).of_half_edges[half_edges])
         offset += mesh.nfacets
-    return np.hstack(unknowns + [offset + cells[:, None]] * element.interior_dofs)
+    return np.concatenate(unknowns + [offset + cells[:, None]] * element.interior_dofs, axis=1)
 
 
 def local_triangles(mesh: MeshPolygon, cells: Indices, n: int) -> tuple[Indices, Indices]:

@@ -186,5 +186,5 @@ class Assembler:
 
 
 def _require(holds: Mask | bool, batch: Batch) -> None:
-    if not np.all(holds):
+    if not np.asarray(holds).all():
         raise Inadmissible(batch.cells[np.argmin(holds)])

@@ -75,7 +75,7 @@ class Batch:
         self, u: Floats, derivatives: Derivatives, sparsity: Sparsity, force: Floats, data: Floats
     ) -> None:
         """Adds to the nodal ``force`` and, unless it is empty, to the tangent's ``data``."""
-        first, packed = 0, derivatives.packed()
+        first, packed = 0, derivatives.packed
         for kernels in self.kernels:
             kernels.integrate(u, packed, first, sparsity, force, data)
             first += kernels.npoints

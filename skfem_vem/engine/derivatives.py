@@ -1,8 +1,10 @@
 """The derivatives of densities with respect to their variables, at the points of a batch."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from functools import cached_property, lru_cache
+from itertools import combinations_with_replacement
+from typing import NamedTuple, Self
 
 import autograd.numpy as anp
 import numpy as np
@@ -13,6 +15,33 @@ from ..material.recording import Recording, recorded
 from .variables import Values, Variable
 
 _ROWS = Variable("all the variables of a RowDensity")
+_KEPT = 64  # sets of recordings, of a few kilobytes each: more than the materials of one study
+Curvatures = dict[tuple[int, int], Traced]
+Recordings = dict[Hashable, Recording | None]
+
+
+class Partials(NamedTuple):
+    """An ``Expansion`` with only those ``curvatures`` ``(i, j ≥ i)`` that are not zero throughout.
+
+    The kernels spend time on each, and most are zero. A number stands for a uniform row.
+    """
+
+    value: Traced
+    slopes: Sequence[Traced]
+    curvatures: Curvatures
+
+    @classmethod
+    def of(cls, expansion: Expansion) -> Self:
+        value, slopes, hessians = expansion
+        pairs = np.argwhere(np.triu(hessians.any(axis=-1))).tolist()
+        curvatures = {(i, j): hessians[i, j] for i, j in pairs}
+        return cls(value, list(slopes) if slopes.size else [], curvatures)
+
+
+@lru_cache(_KEPT)
+def recordings_of(key: Hashable) -> Recordings:
+    """For densities of one and the same function to share, from one body to the next."""
+    return {}
 
 
 @dataclass(frozen=True)
@@ -30,7 +59,7 @@ class Density:
     curved: tuple[Variable, ...] = ()
     linear: tuple[Variable, ...] = ()
     is_fixed: bool = True
-    _recordings: dict[object, Recording | None] = field(default_factory=dict, compare=False)
+    _recordings: Recordings = field(default_factory=dict, compare=False)
 
     @property
     def variables(self) -> tuple[Variable, ...]:
@@ -42,19 +71,28 @@ class Density:
 
     def expansion(self, values: Values, order: int) -> Expansion:
         """Its value and derivatives up to ``order``, in the order of its ``variables``."""
+        size = len(values[self.variables[0]])
+        return expansion_of(self._differentiated(values, order), len(self.variables), size)
+
+    def partials(self, values: Values, order: int) -> Partials:
+        """The same, for ``Derivatives``."""
+        (value, *rows), count = self._differentiated(values, order), len(self.variables)
+        pairs = zip(combinations_with_replacement(range(count), 2), rows[count:], strict=False)
+        curvatures = {pair: row for pair, row in pairs if np.count_nonzero(row)}
+        return Partials(value, rows[:count], curvatures)
+
+    def _differentiated(self, values: Values, order: int) -> list[Traced]:
         order, names = order if self.curved else min(order, 1), tuple(values)
-        size, key = len(values[self.variables[0]]), (self.variables, order, names)
+        key = self.variables, order, names
         if self.is_fixed and key not in self._recordings:
             self._recordings[key] = recorded(
                 lambda *own: self._listed(dict(zip(names, own, strict=True)), order, 1.0),
                 len(names),
             )
         if (recording := self._recordings.get(key)) is None:
-            rows = self._listed(values, order, np.ones(size))
-        else:
-            with np.errstate(all="ignore"):  # the callers check for NaN
-                rows = recording(*values.values())
-        return expansion_of(rows, len(self.variables), size)
+            return self._listed(values, order, np.ones(len(values[self.variables[0]])))
+        with np.errstate(all="ignore"):  # the callers check for NaN
+            return recording(*values.values())
 
     def _listed(self, values: Values, order: int, one: Traced) -> list[Traced]:
         def function(*traced: Traced) -> Traced:
@@ -78,9 +116,17 @@ class RowDensity(Density):
 
         return differentiate_rows(function, self.rows(values), order)
 
+    def partials(self, values: Values, order: int) -> Partials:
+        return Partials.of(self.expansion(values, order))
+
 
 class Packed(NamedTuple):
-    """``Derivatives`` as the kernels take them: ``curvatures`` has a row for each of ``pairs``."""
+    """``Derivatives`` as the kernels take them.
+
+    Attributes:
+        carried_slopes: They stand in for ``slopes`` in the initial-stress stiffness.
+        pairs: Sorted, each with two variables and then their row of the ``curvatures``.
+    """
 
     slopes: Floats
     carried_slopes: Floats
@@ -89,7 +135,7 @@ class Packed(NamedTuple):
 
 
 class Derivatives:
-    """The sum of several densities' expansions.
+    """The sum of several densities' partials.
 
     Attributes:
         slopes: ``(variables, points)``.
@@ -100,22 +146,20 @@ class Derivatives:
         self._rows = {variable: row for row, variable in enumerate(variables)}
         self.energy = np.zeros(points)
         self.slopes = self.carried_slopes = np.zeros((len(variables), points))
-        self._curvatures: dict[tuple[int, int], Floats] = {}
+        self._curvatures: Curvatures = {}
 
-    def add(self, variables: Sequence[Variable], expansion: Expansion) -> None:
-        self.energy += expansion.value
-        if expansion.slopes.size:
-            for variable, slope in zip(variables, expansion.slopes, strict=True):
-                self.slopes[self._rows[variable]] += slope
-        self._add_curvatures(variables, expansion.hessians)
+    def add(self, variables: Sequence[Variable], partials: Partials) -> None:
+        self.energy += partials.value
+        for variable, slope in zip(variables, partials.slopes, strict=False):
+            self.slopes[self._rows[variable]] += slope
+        self._add_curvatures(variables, partials.curvatures)
 
-    def carry(self, variables: Sequence[Variable], expansion: Expansion, factor: Floats) -> None:
-        """Adds ``factor`` times an expansion to the tangent alone. It comes after every ``add``."""
+    def carry(self, variables: Sequence[Variable], partials: Partials, factor: Floats) -> None:
+        """Adds ``factor`` times the partials to the tangent alone. It comes after every ``add``."""
         self.carried_slopes = self.slopes.copy()
-        for variable, slope in zip(variables, expansion.slopes, strict=True):
+        for variable, slope in zip(variables, partials.slopes, strict=True):
             self.carried_slopes[self._rows[variable]] += factor * slope
-        if expansion.hessians.size:
-            self._add_curvatures(variables, factor * expansion.hessians)
+        self._add_curvatures(variables, {k: factor * own for k, own in partials.curvatures.items()})
 
     def scale(self, factors: Floats) -> None:
         """Multiplies everything at each point. It comes last."""
@@ -123,25 +167,24 @@ class Derivatives:
         self.slopes, self.carried_slopes = factors * self.slopes, factors * self.carried_slopes
         self._curvatures = {pair: factors * own for pair, own in self._curvatures.items()}
 
-    def _add_curvatures(self, variables: Sequence[Variable], hessians: Floats) -> None:
-        # The kernels spend time on each pair, and most pairs are zero.
+    def _add_curvatures(self, variables: Sequence[Variable], curvatures: Curvatures) -> None:
         rows = [self._rows[variable] for variable in variables]
-        for i, j in np.argwhere(hessians.any(axis=-1)).tolist():
-            pair = rows[i], rows[j]
+        for (i, j), own in curvatures.items():
+            pair = min(rows[i], rows[j]), max(rows[i], rows[j])
             known = self._curvatures.get(pair)
-            self._curvatures[pair] = hessians[i, j] if known is None else known + hessians[i, j]
+            self._curvatures[pair] = own if known is None else known + own
 
     def finite(self) -> Mask:
-        with np.errstate(all="ignore"):
-            total = sum(self._curvatures.values(), self.energy + self.slopes.sum(axis=0))
-        return np.isfinite(total)
+        finite = np.isfinite(self.packed.curvatures).all(axis=0)
+        return finite & np.isfinite(self.slopes).all(axis=0) & np.isfinite(self.energy)
 
+    @cached_property
     def packed(self) -> Packed:
-        pairs = sorted(self._curvatures)
-        curvatures = np.array([self._curvatures[pair] for pair in pairs])
-        return Packed(
-            self.slopes,
-            self.carried_slopes,
-            np.array(pairs, dtype=int).reshape(-1, 2),
-            curvatures.reshape(len(pairs), len(self.energy)),
-        )
+        """Once all has been added."""
+        curvatures = np.empty((len(self._curvatures), len(self.energy)))
+        listed = set[tuple[int, int, int]]()
+        for row, ((i, j), own) in enumerate(self._curvatures.items()):
+            curvatures[row] = own
+            listed |= {(i, j, row), (j, i, row)}
+        pairs = np.array(sorted(listed), dtype=int).reshape(-1, 3)
+        return Packed(self.slopes, self.carried_slopes, pairs, curvatures)

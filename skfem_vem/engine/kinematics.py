@@ -7,11 +7,10 @@ from .._types import Floats, Mask
 from ..element.projection import Projection
 from ..material.constants import Moduli
 from ..material.deformation import Deformation
-from ..material.derivatives import Expansion
 from ..material.law import Energy, Law
 from .batch import Layout
 from .block import Coefficients
-from .derivatives import Density
+from .derivatives import Density, Partials
 from .variables import Values, Variable
 from .volumes import Volume
 
@@ -112,7 +111,7 @@ class Kinematics(Protocol):
     def deformation(self, v: Values, volume: Volume) -> Deformation:
         """What the material sees."""
 
-    def expansion(self, density: Density, v: Values, order: int, moduli: Moduli) -> Expansion:
+    def partials(self, density: Density, v: Values, order: int, moduli: Moduli) -> Partials:
         """Of a material's density, with respect to its variables."""
 
     def response(

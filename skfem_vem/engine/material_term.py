@@ -1,6 +1,8 @@
 """The term of the material itself, with its carried pressure and its stresses."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Hashable, Iterable
+from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -8,7 +10,7 @@ from .._types import Floats, Mask, Traced
 from ..material.law import Energy, Law
 from .batch import Batch
 from .block import Block
-from .derivatives import Density, Derivatives
+from .derivatives import Density, Derivatives, recordings_of
 from .medium import INVERSE, SWELLING, Medium
 from .terms import Term
 from .variables import FACTOR, HOOP, SHRINKAGE, Values, Variable
@@ -32,6 +34,43 @@ def probes_of(u: Floats, step: Floats) -> list[Floats]:
     return [u, u + _PROBE * step, u - _PROBE * step]
 
 
+@dataclass(frozen=True)
+class _View:
+    """What a law sees of the measured values: these ``variables`` of ``F Fg⁻¹``, and a volume."""
+
+    medium: Medium
+    volume: Volume
+    variables: tuple[Variable, ...]
+
+    def elastic(self, v: Values, *more: Variable) -> tuple[Values, Volume]:
+        if self.medium.growth is None:
+            return v, self.volume
+        gap = self.volume.gap(v)
+        volume = KnownGap(self.volume, None if gap is None else gap * v[SHRINKAGE])
+        return self.medium.elastic(v, self.variables + more), volume
+
+    def ratio(self, v: Values) -> Traced:
+        J = self.volume.ratio.function(v)
+        return J if self.medium.growth is None else J / v[SWELLING]
+
+    def energy(self, energy: Energy, v: Values) -> Traced:
+        return energy(self.medium.kinematics.deformation(*self.elastic(v)))
+
+    def density(
+        self,
+        key: Hashable,
+        function: Callable[[Values], Traced],
+        curved: tuple[Variable, ...],
+        linear: tuple[Variable, ...] = (),
+    ) -> Density:
+        """It is recorded once for all like views, unless the function's ``key`` is None."""
+        if key is None:
+            return Density(function, curved, linear, is_fixed=False)
+        growth = self.medium.growth is None, self.medium.keeps_shapes
+        view = self.medium.kinematics.name, growth, self.volume.ratio.variables, self.variables
+        return Density(function, curved, linear, True, recordings_of((key, view)))
+
+
 class MaterialTerm(Term):
     """``Σ weight × (Ψ(F) + extras)``, where ``F`` is corrected to the ratio of the ``volume``.
 
@@ -53,39 +92,23 @@ class MaterialTerm(Term):
         kinematics = medium.kinematics
         self.law, self.volume = law, volume or kinematics.gradient_volume
         self.carries_pressure = has_stiff_volume(law) and kinematics.constrains_volume
-        self._seen: tuple[Variable, ...] = tuple(
-            dict.fromkeys(kinematics.variables(law, self.volume) + self.volume.ratio.variables)
-        )
-        self._own = medium.measured(self._seen)
+        ratio = self.volume.ratio
+        seen = tuple(dict.fromkeys(kinematics.variables(law, self.volume) + ratio.variables))
+        self._view = view = _View(medium, self.volume, seen)
+        self._own = medium.measured(seen)
         densities = map(medium.of_elastic, extras)
         super().__init__(blocks, kinematics, *densities, also=self._own, medium=medium)
         self._energies = {batch: law.at(batch.points) for batch in self.batches}
-        self._densities = {batch: self._density(own) for batch, own in self._energies.items()}
-        if law.is_fixed:  # then one recording serves all
-            self._densities = dict.fromkeys(self.batches, self._density(law.at(None)))
-        self._seen_ratio = Density(self._ratio, self.volume.ratio.curved, self.volume.ratio.linear)
-        self._volumetric = Density(lambda v: law.volumetric(v[_J]), (_J,), is_fixed=law.is_fixed)
+        self._densities = {
+            batch: view.density(law.key, partial(view.energy, energy), self._own)
+            for batch, energy in self._energies.items()
+        }
+        self._seen_ratio = view.density("ratio", view.ratio, ratio.curved, ratio.linear)
+        self._volumetric = view.density(law.key, lambda v: law.volumetric(v[_J]), (_J,))
 
-    def _elastic(self, v: Values, wanted: tuple[Variable, ...]) -> tuple[Values, Volume]:
-        """The values and the volume that the law sees."""
-        if self.medium.growth is None:
-            return v, self.volume
-        gap = self.volume.gap(v)
-        volume = KnownGap(self.volume, None if gap is None else gap * v[SHRINKAGE])
-        return self.medium.elastic(v, wanted), volume
-
-    def _ratio(self, v: Values) -> Traced:
-        """The volume ratio that the law sees."""
-        J = self.volume.ratio.function(v)
-        if self.medium.growth is None:
-            return J
-        return J / v[SWELLING]
-
-    def _density(self, energy: Energy) -> Density:
-        def function(v: Values) -> Traced:
-            return energy(self.kinematics.deformation(*self._elastic(v, self._seen)))
-
-        return Density(function, self._own, is_fixed=self.law.is_fixed)
+    def bulk_modulus(self, J: Floats) -> Floats:
+        """``U''(J)``."""
+        return self._volumetric.expansion({_J: J}, 2).hessians[0, 0]
 
     def admissible(self, values: Values) -> Mask:
         positive = (self.volume.ratio.function(values) > 0) & (values.get(HOOP, 1.0) > 0)
@@ -99,10 +122,10 @@ class MaterialTerm(Term):
             key: values[key] for key in values if key in self._own or not isinstance(key, Variable)
         }
         density = self._densities[batch]
-        result.add(self._own, self.kinematics.expansion(density, own, order, self.law.moduli))
+        result.add(self._own, self.kinematics.partials(density, own, order, self.law.moduli))
         if pressure is not None and order == 2:
             # In the initial-stress stiffness p ∂²J/∂u², the carried p replaces U'(J).
-            J = self._seen_ratio.expansion(values, 2)
+            J = self._seen_ratio.partials(values, 2)
             (current,) = self._volumetric.expansion({_J: J.value}, 2).slopes
             result.carry(self.volume.ratio.variables, J, pressure - current)
         return result
@@ -113,7 +136,7 @@ class MaterialTerm(Term):
         ``swelling`` is a change of ``ln det Fg`` that comes with it, ``(cells, q)``.
         """
         variables = self.volume.ratio.variables
-        J, ahead, behind = (self._ratio(batch.measure(u, variables)) for u in probes)
+        J, ahead, behind = (self._view.ratio(batch.measure(u, variables)) for u in probes)
         _, (pressure,), ((stiffness,),) = self._volumetric.expansion({_J: J}, 2)
         if swelling is not None:
             pressure = (
@@ -124,7 +147,7 @@ class MaterialTerm(Term):
     def response(self, batch: Batch, u: Floats) -> tuple[Floats, Floats]:
         """``F`` and ``P`` at the batch's points, each ``(3, 3, points)``."""
         values = batch.measure(u, tuple(dict.fromkeys(self._own + self.kinematics.entries)))
-        seen = self._elastic(values, self._seen + self.kinematics.entries)
+        seen = self._view.elastic(values, *self.kinematics.entries)
         F, P = self.kinematics.response(self._energies[batch], *seen, self.law.moduli)
         if self.medium.growth is not None:
             growth = self.medium.growth[batch.cells[:: self.medium.growth.shape[1]]]

@@ -14,7 +14,7 @@ from ..material.law import Energy, Law
 from ..material.plane import PLANE_INDICES, PlaneDeformation
 from .batch import Kernels
 from .block import Block, Coefficients
-from .derivatives import Density
+from .derivatives import Density, Partials
 from .plane_arrays import PlaneArrays, is_quadratic, is_small
 from .plane_tiles import PlaneTiles
 from .variables import AREA, HOOP, NORM, PLANE_ENTRIES, SHRINKAGE, Constant, Values, Variable
@@ -112,8 +112,8 @@ class PlaneStrain:
     def _stretch(self, v: Values) -> Traced | None:
         return v.get(_HELD)
 
-    def expansion(self, density: Density, v: Values, order: int, moduli: Moduli) -> Expansion:
-        return density.expansion(v, order)
+    def partials(self, density: Density, v: Values, order: int, moduli: Moduli) -> Partials:
+        return density.partials(v, order)
 
     def response(
         self, energy: Energy, v: Values, volume: Volume, moduli: Moduli
@@ -155,11 +155,12 @@ class PlaneStress(PlaneStrain):
     def _stretch(self, v: Values) -> Traced:
         return v[_THICKNESS]
 
-    def expansion(self, density: Density, v: Values, order: int, moduli: Moduli) -> Expansion:
+    def partials(self, density: Density, v: Values, order: int, moduli: Moduli) -> Partials:
         v = _with_thickness(density, v, moduli)
         if order == 0:
-            return density.expansion(v, 0)
-        return _condensed(density.curved_in(*density.variables, _THICKNESS).expansion(v, 2))
+            return density.partials(v, 0)
+        whole = density.curved_in(*density.variables, _THICKNESS).expansion(v, 2)
+        return Partials.of(_condensed(whole))
 
     def response(
         self, energy: Energy, v: Values, volume: Volume, moduli: Moduli

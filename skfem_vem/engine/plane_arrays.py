@@ -11,7 +11,7 @@ import numpy as np
 from .._types import Floats, Indices
 from .block import Block
 from .derivatives import Packed
-from .plane_kernels import NORM_FACTOR, VOLUME_FACTOR
+from .plane_steps import FewPoints
 from .sparsity import Sparsity
 from .variables import (
     AREA,
@@ -57,6 +57,7 @@ class PlaneArrays:
         (m, n), q = block.nodes.shape, block.weights.shape[1]
         self._nodes, self.npoints = block.nodes, m * q
         self._variables, self._weights = tuple(variables), block.weights
+        self._points = FewPoints(block)
         self._entries: Indices | None = None
         self._positions = 0.0 if block.positions is None else block.positions.reshape(m, 2 * n)
         # These two have the cells last, which makes a gradient several times faster.
@@ -131,7 +132,8 @@ class PlaneArrays:
             return
 
         H, slopes = np.zeros((m, q, count, count)), weighted(derivatives.carried_slopes)
-        H[:, :, *derivatives.pairs.T] = weighted(derivatives.curvatures)
+        i, j, rows = derivatives.pairs.T
+        H[:, :, i, j] = weighted(derivatives.curvatures[rows])
         K = D.reshape(m, -1, size).mT @ (H @ D).reshape(m, -1, size)
         stresses = (slopes.reshape(-1, count) @ C.reshape(count, 16)).reshape(m, q, 4, 4)
         K += B.reshape(m, -1, size).mT @ (stresses @ B).reshape(m, -1, size)
@@ -143,17 +145,7 @@ class PlaneArrays:
         np.add.at(data, self._entries, K.ravel())
 
     def safe_share(self, u: Floats, step: Floats) -> float:
-        f = self._gradient(self._relative(u)) + _IDENTITY[:, None]
-        h = self._gradient(self._relative(step))
-        # At a share s, the area and the norm have changed by slope s + bend s².
-        C = _polynomials((AREA, NORM))[0]
-        pairs = [(C @ f, f / 2), (C @ h, f), (C @ h, h / 2)]
-        value, slope, bend = (np.einsum("vkp,kp->vp", *pair)[[0, 0, 1]] for pair in pairs)
-        change = value * [[1 / VOLUME_FACTOR - 1], [VOLUME_FACTOR - 1], [NORM_FACTOR - 1]]
-        with np.errstate(all="ignore"):  # NaN where the change is never reached
-            half = slope / (2 * change)
-            rates = half + np.sqrt(half * half + bend / change)  # 1 / s
-        return 1 / float(np.fmax.reduce(rates, axis=None, initial=1.0))
+        return self._points.safe_share(u, step)
 
 
 @cache

@@ -192,7 +192,7 @@ def _add_material_stiffness(D: Floats, pairs: Indices, H: Floats, HD: Floats, K:
     """``Dᵀ H D``. ``HD`` is scratch."""
     clear(HD)
     for k in range(len(pairs)):
-        own, other, curvature = np.uint32(pairs[k, 0]), np.uint32(pairs[k, 1]), H[k]
+        own, other, curvature = np.uint32(pairs[k, 0]), np.uint32(pairs[k, 1]), H[pairs[k, 2]]
         for a in range(len(K)):
             HD[own, 0, a] += curvature * D[other, 0, a]
             HD[own, 1, a] += curvature * D[other, 1, a]
@@ -223,9 +223,7 @@ def integrate(
 ) -> None:
     """Adds the ``chosen`` tiles' share to ``force`` and, unless it is empty, to ``data``.
 
-    The block has that range of the derivatives' ``points``. ``curvatures`` are the second ones,
-    for the sorted ``pairs`` of variables. ``carried_slopes`` stand in for ``slopes`` in the
-    initial-stress stiffness.
+    The block has that range of the derivatives' ``points``. They come as in ``Packed``.
     """
     G, X, vectors = in_lanes(tiles.gradients), in_lanes(tiles.positions), in_lanes(tiles.vectors)
     forms, weights = in_lanes(tiles.forms), in_lanes(tiles.weights)
@@ -233,7 +231,7 @@ def integrate(
     stride, n, size = G.shape[1], G.shape[3], G.shape[3] if data.size else 0
     d, z, forces, shift = empty(2, n), empty(2, n), empty(2, n), empty(2)
     D, HD, K = empty(len(codes), 2, n), empty(len(codes), 2, n), empty(size, size, 2, 2)
-    own, H = empty(len(codes)), empty(len(pairs))
+    own, H = empty(len(codes)), empty(len(curvatures))
     for tile in chosen:
         first, nodes = points[0] + tile * WIDTH * stride, tiles.nodes[tile]
         cells = min(WIDTH, (points[1] - first) // stride)

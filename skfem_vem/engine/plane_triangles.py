@@ -5,9 +5,9 @@ import numpy as np
 from .._compiled import compiled, helper
 from .._types import Floats, Indices
 from .block import Block
-from .plane_arrays import PlaneArrays, is_small
+from .plane_arrays import is_small
 from .plane_kernels import Entries, point_excess
-from .variables import AREA
+from .plane_steps import FewPoints
 
 
 class WatchedTriangles:
@@ -20,11 +20,11 @@ class WatchedTriangles:
     def __init__(self, p: Floats, block: Block) -> None:
         self._p, self.cells, self.weights = p, block.cells.astype(np.int32), block.weights.ravel()
         self.nodes: Indices = np.ascontiguousarray(block.nodes, dtype=np.int32)
-        self._few = PlaneArrays(block, [AREA]) if is_small(block) else None
+        self._few = FewPoints(block) if is_small(block) else None
 
     def area_ratios(self, u: Floats) -> Floats:
         if self._few is not None:
-            return self._few.measure(u, [AREA])[0]
+            return self._few.area_ratios(u)
         ratios = np.empty(len(self.nodes))
         _area_ratios(u, self._p, self.nodes, ratios)
         return ratios

@@ -158,10 +158,10 @@ def _add_material_stiffness(
     Returns their new ``count``. ``T`` is scratch, left zero.
     """
     for k in range(len(pairs)):
-        v, other = pairs[k, 0], pairs[k, 1]
+        v, other, curvature = pairs[k, 0], pairs[k, 1], H[pairs[k, 2]]
         if codes[v, 0] >= LINEAR:
             # A pair with a function of F stands here for its twin too.
-            add_scaled(H[k] if codes[other, 0] < LINEAR else H[k] / 2, D[other], T)
+            add_scaled(curvature if codes[other, 0] < LINEAR else curvature / 2, D[other], T)
             if k + 1 == len(pairs) or pairs[k + 1, 0] != v:
                 count = list_products(D[v], T, factors, count)
                 clear(T)
@@ -169,7 +169,7 @@ def _add_material_stiffness(
             # An entry of F has a single slope that is not zero.
             first, last = (codes[v, 1], codes[v, 1] + 1) if codes[v, 0] == ENTRY else (0, 9)
             for row in range(first, last):
-                left = H[k] * P[v, row // 3, row % 3]
+                left = curvature * P[v, row // 3, row % 3]
                 for column in range(9):
                     A[row, column] += left * P[other, column // 3, column % 3]
     return count
@@ -200,7 +200,7 @@ def integrate(
     d, x, T, forces = empty(3, n), empty(3, n), empty(3, n), empty(3, n)
     F, B, A, K = empty(3, 3), empty(3, 3), empty(9, 9), empty(size, size, 3, 3)
     P, D = empty(len(codes), 3, 3), empty(len(codes), 3, n)
-    own, carried, H = empty(len(codes)), empty(len(codes)), empty(len(pairs))
+    own, carried, H = empty(len(codes)), empty(len(codes)), empty(len(curvatures))
     factors = empty(2, reliefs.shape[1] + 2 * (3 + len(codes)), 3, n)
     clear(T)
     for tile in chosen:

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.sparse import bsr_matrix, csr_matrix
 
-from .._arrays import summed
+from .._arrays import starts_of, summed
 from .._compiled import compiled
 from .._errors import MeshError
 from .._lanes import Size, read, total, zero
@@ -26,7 +26,7 @@ class Sparsity:
 
     def __init__(self, tables: Sequence[Indices], nnodes: int, dim: int) -> None:
         nodes = np.concatenate([table.ravel() for table in tables])
-        ends = np.cumsum(np.concatenate([[0], *(np.full(len(t), t.shape[1]) for t in tables)]))
+        ends = starts_of(np.concatenate([np.full(len(t), t.shape[1]) for t in tables]))
         cells = csr_matrix((np.ones(len(nodes), bool), nodes, ends), (len(ends) - 1, nnodes))
         graph = cells.T.tocsr() @ cells
         graph.sort_indices()

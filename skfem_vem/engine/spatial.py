@@ -11,12 +11,12 @@ from ..element.polyhedral_projection import PolyhedralProjection
 from ..element.projection import Projection
 from ..material.constants import Moduli
 from ..material.deformation import Deformation
-from ..material.derivatives import Expansion, differentiate
+from ..material.derivatives import differentiate
 from ..material.law import Energy, Law
 from ..material.matrices import cofactors, determinant
 from ..material.space import InvariantDeformation, SpaceDeformation
 from .block import Block, Coefficients
-from .derivatives import Density
+from .derivatives import Density, Partials
 from .space_cells import SpaceCells
 from .variables import DETERMINANT, I1, I2, SPACE_ENTRIES, Enclosed, Values, Variable
 from .volumes import GradientVolume, Volume
@@ -108,8 +108,8 @@ class Spatial:
             return InvariantDeformation(v[I1], v.get(I2), J)
         return _corrected_invariants(v[I1], v[I2], J, gap)
 
-    def expansion(self, density: Density, v: Values, order: int, moduli: Moduli) -> Expansion:
-        return density.expansion(v, order)
+    def partials(self, density: Density, v: Values, order: int, moduli: Moduli) -> Partials:
+        return density.partials(v, order)
 
     def response(
         self, energy: Energy, v: Values, volume: Volume, moduli: Moduli

@@ -4,7 +4,6 @@ import numpy as np
 from scipy.sparse import csr_matrix, vstack
 
 from .._types import Floats
-from ..material.derivatives import differentiate
 from ..solver.problem import StiffPart
 from .assembler import Assembler
 from .batch import Batch
@@ -47,7 +46,7 @@ def _of_batch(term: MaterialTerm, batch: Batch, u: Floats) -> StiffPart:
         rows.append(csr_matrix(arrays, (len(columns), len(u))))
     values = batch.measure(u, (ratio,))
     swelling = values.get(SWELLING, 1.0)
-    bulk = differentiate(term.law.volumetric, [values[ratio] / swelling]).hessians[0, 0]
+    bulk = term.bulk_modulus(values[ratio] / swelling)
     per_modulus = values.get(FACTOR, 1.0) / (batch.weights * swelling**2)
     excess = np.maximum(bulk - _KEPT * mu, mu)
     return StiffPart(csr_matrix(vstack(rows)), per_modulus * excess, per_modulus * _REST * mu)

@@ -62,5 +62,5 @@ class Term:
     ) -> Derivatives:
         result = Derivatives(self.variables, len(batch.weights))
         for density in self.densities:
-            result.add(density.variables, density.expansion(values, order))
+            result.add(density.variables, density.partials(values, order))
         return result

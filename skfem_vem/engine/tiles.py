@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from .._compiled import helper
 from .._lanes import WIDTH, Size, by_lane, in_lanes, prefetch, read
+from .._scratch import aligned
 from .._types import Floats, Indices, Lanes
 
 Numbers = NDArray[np.number]
@@ -61,13 +62,11 @@ def untiled(tiles: Indices, count: int) -> Indices:
 
 @helper
 def empty(*shape: int) -> Floats:
-    """Scratch. Each vector is in one line of the cache, which takes half as long as two."""
+    """Scratch, with a vector for each entry."""
     size = WIDTH
     for length in shape:
         size *= length
-    memory = np.empty(size + WIDTH)
-    first = WIDTH - np.int64(memory.ctypes.data) // memory.itemsize % WIDTH
-    return in_lanes(memory[first : first + size].reshape(shape + (WIDTH,)))  # noqa: RUF005
+    return in_lanes(aligned(size).reshape(shape + (WIDTH,)))  # noqa: RUF005
 
 
 @helper

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from .._arrays import starts_of
 from .._compiled import compiled, helper
 from .._types import Floats, Indices
 from .faces import triangle_normals
@@ -21,7 +22,7 @@ def apexes(corners: Floats, counts: Indices) -> tuple[Floats, Floats]:
     unique and follows affine maps. The clearance is the least depth, and otherwise not positive.
     """
     normals = np.ascontiguousarray(triangle_normals(corners))
-    offsets = np.concatenate([[0], np.cumsum(counts)])
+    offsets = starts_of(counts)
     starts = np.add.reduceat(corners.mean(axis=1), offsets[:-1], axis=1) / counts
     arms = corners[:, 0] - np.repeat(starts, counts, axis=1)
     reach = np.maximum.reduceat(np.linalg.norm(arms, axis=0), offsets[:-1])

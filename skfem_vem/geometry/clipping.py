@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from .._arrays import starts_of
 from .._compiled import compiled, helper
 from .._types import Floats, Indices
 from .polygons import Polygons
@@ -28,7 +29,7 @@ def clipped_boxes(
     """
     box = np.ascontiguousarray(extent[:, None] * (_BOX.ravel() >> np.arange(3)[:, None] & 1))
     most = len(_BOX) + int(counts.max()) + len(common)
-    offsets = np.concatenate([[0], np.cumsum(counts)])
+    offsets = starts_of(counts)
     every = np.ascontiguousarray(np.vstack([planes, common]))
     room = len(planes) + 2 * len(counts) + most
     while True:

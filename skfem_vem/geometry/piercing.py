@@ -6,6 +6,7 @@ Triangles are given by their corners ``(3, 3, k)``, with the coordinate on the f
 import numpy as np
 from scipy.spatial.transform import Rotation
 
+from .._arrays import starts_of
 from .._compiled import compiled, helper
 from .._types import Floats, Indices
 from .boxes import Boxes
@@ -24,7 +25,7 @@ def crossings(corners: Floats, owners: Indices, pairs: Indices, slack: Floats) -
     with itself. Triangles that pass through each other by less than the pair's slack only touch.
     """
     places = np.full((3, pairs.shape[1]), np.nan)
-    offsets = np.concatenate([[0], np.cumsum(np.bincount(owners))])
+    offsets = starts_of(np.bincount(owners))
     points = np.ascontiguousarray(corners.swapaxes(1, 2)).reshape(3, -1)
     boxes = np.ascontiguousarray(np.vstack([corners.min(axis=1), corners.max(axis=1)]).T)
     _crossings(points, boxes, offsets, np.ascontiguousarray(pairs), slack, places)

@@ -9,6 +9,7 @@ from typing import TypeVar, overload
 import numpy as np
 from numpy.typing import NDArray
 
+from .._arrays import starts_of
 from .._lanes import WIDTH
 from .._types import Floats, Indices, Mask
 
@@ -42,7 +43,7 @@ class Polygons(Sequence[Indices]):
     def __init__(self, vertices: Indices, counts: Indices) -> None:
         self.vertices = np.asarray(vertices, dtype=np.int64)
         self.counts = np.asarray(counts, dtype=np.int64)
-        self.offsets = np.concatenate([[0], np.cumsum(self.counts)])
+        self.offsets = starts_of(self.counts)
 
     @classmethod
     def of(cls, cells: Iterable[Row]) -> Polygons:
@@ -119,7 +120,8 @@ class Polygons(Sequence[Indices]):
         for count in np.flatnonzero(np.bincount(counts)[1:]) + 1:
             cells = np.flatnonzero(counts == count)
             portion = WIDTH * max(_PORTION // (WIDTH * int(count) ** 2), 1)  # whole tiles
-            for part in np.split(cells, range(portion, len(cells), portion)):
+            for start in range(0, len(cells), portion):
+                part = cells[start : start + portion]
                 yield part, self.offsets[part, None] + np.arange(count)
 
     def renumbered(self, new_index: Indices) -> Polygons:
@@ -174,9 +176,8 @@ class Polygons(Sequence[Indices]):
 
     def padded(self, values: Indices) -> Indices:
         """Half-edge values as ``(largest count, cells)``; short cells repeat their first."""
-        table = np.tile(values[self.offsets[:-1]].astype(np.int32), (self.counts.max(), 1))
-        table[np.arange(len(values)) - self.offsets[self.owners], self.owners] = values
-        return table
+        places = np.arange(self.counts.max())[:, None]
+        return values.take(self.offsets[:-1] + places * (places < self.counts)).astype(np.int32)
 
     def edge_keys(self) -> Indices:
         """One integer for each half-edge, the same for the two halves of an edge."""

@@ -8,6 +8,7 @@ from typing import overload
 
 import numpy as np
 
+from .._arrays import starts_of
 from .._compiled import compiled
 from .._types import Floats, Indices, Mask
 from .faces import first_alike, measures
@@ -33,7 +34,7 @@ class Polyhedra(Sequence[Polygons]):
     def __init__(self, faces: Polygons, counts: Indices) -> None:
         self.faces = faces
         self.counts = np.asarray(counts, dtype=np.int64)
-        self.offsets = np.concatenate([[0], np.cumsum(self.counts)])
+        self.offsets = starts_of(self.counts)
 
     @classmethod
     def of(cls, cells: Iterable[Iterable[Row]]) -> Polyhedra:

@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 from scipy.sparse import csr_matrix
 
+from .._arrays import starts_of
 from .._compiled import compiled, helper
 from .._types import Floats, Indices
 from .boxes import bounds_of
@@ -71,7 +72,7 @@ class Tetrahedra:
     @cached_property
     def offsets(self) -> Indices:
         """Where each cell's tetrahedra start, and where the last one's end."""
-        return np.concatenate([[0], np.cumsum(self.counts)])
+        return starts_of(self.counts)
 
     @cached_property
     def owners(self) -> Indices:

@@ -1,7 +1,7 @@
 """A law: all that the package knows of a material, behind the few names that a user sees."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass
 
 import autograd.numpy as anp
@@ -22,7 +22,6 @@ class Law(ABC):
         name: That of the material's class.
         moduli: Of the linearization at rest.
         isotropic: Whether the energy does without the components of ``F``.
-        is_fixed: Whether it is the same at all points, and has nothing of a user's that may change.
         needs_I2: Whether it asks for the second invariant, or for a ``power_sum``.
         hides_fibres: Whether it has stiff directions that cannot be told from the rest.
         factors: They multiply the energy, and are left out of everything else here.
@@ -31,10 +30,14 @@ class Law(ABC):
     name: str
     moduli: Moduli
     isotropic = False
-    is_fixed = False
     needs_I2 = True
     hides_fibres = False
     factors: tuple[Factor, ...] = ()
+
+    @property
+    def key(self) -> Hashable | None:
+        """Equal only for equal energies. None if it varies in space, or is a user's to change."""
+        return None
 
     @abstractmethod
     def at(self, points: Floats | None) -> Energy:
@@ -66,7 +69,11 @@ class SplitLaw(Law):
     """``Ψ = distortional + volumetric``, the latter ``κ/2 (ln J)²`` unless it is replaced."""
 
     moduli: Moduli
-    isotropic = is_fixed = True
+    isotropic = True
+
+    @property
+    def key(self) -> Hashable:
+        return type(self), repr(vars(self))  # all are plain numbers, whose repr has every digit
 
     @abstractmethod
     def distortional(self, state: Deformation) -> Traced: ...

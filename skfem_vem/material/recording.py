@@ -7,6 +7,7 @@ On a small batch, nine tenths of autograd's time is its own bookkeeping. So it g
 
 from collections.abc import Callable, Sequence
 from functools import wraps
+from operator import itemgetter
 from typing import NamedTuple, NoReturn
 
 import numpy as np
@@ -18,6 +19,7 @@ from numpy.lib.mixins import NDArrayOperatorsMixin
 from .._types import Traced
 
 Operation = Callable[..., Traced]
+Picker = Callable[[list[Traced]], Sequence[Traced]]
 
 
 class Symbol(NDArrayOperatorsMixin):
@@ -97,19 +99,19 @@ class Recording(NamedTuple):
     """Steps on a list of values: the inputs, and then the ``constants``.
 
     Attributes:
-        steps: Each has the places of its operands and of its result. A result takes the place of
-            one that is no longer needed, so that few arrays are in the cache at once.
+        steps: Each has what picks its operands, and the place of its result. That is the place of
+            a value that is no longer needed, so that few arrays are in the cache at once.
         outputs: Their places in the end.
     """
 
     constants: list[object]
-    steps: list[tuple[Operation, list[int], int]]
+    steps: list[tuple[Operation, Picker, int]]
     outputs: list[int]
 
     def __call__(self, *inputs: Traced) -> list[Traced]:
         values = [*inputs, *self.constants]
         for operation, operands, place in self.steps:
-            values[place] = operation(*[values[k] for k in operands])
+            values[place] = operation(*operands(values))
         return [values[k] for k in self.outputs]
 
 
@@ -137,7 +139,13 @@ def recorded(function: Callable[..., Sequence[Traced]], count: int) -> Recording
     for symbol in reversed(made.values()):
         if symbol.operation is not None and id(symbol) in places:
             spare.append(places[id(symbol)])
-            steps.append(
-                (symbol.operation, list(map(place_of, symbol.operands)), places[id(symbol)])
-            )
+            operands = symbol.operands
+            if isinstance(symbol.operation, np.ufunc):  # which would convert a number at each call
+                operands = tuple(x if isinstance(x, Symbol) else np.array(x) for x in operands)
+            picker = _picker(*map(place_of, operands))
+            steps.append((symbol.operation, picker, places[id(symbol)]))
     return Recording(constants, steps[::-1], ends)
+
+
+def _picker(first: int, *others: int) -> Picker:
+    return itemgetter(first, *others) if others else itemgetter(slice(first, first + 1))

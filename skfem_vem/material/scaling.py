@@ -1,6 +1,6 @@
 """A law times a number, a function of position, or a value for each cell."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from dataclasses import replace
 
 import numpy as np
@@ -20,7 +20,11 @@ class _Scaled(Law):
         self.name, self.factors, own = law.name, law.factors + factors, law.moduli
         self.moduli = replace(own, E=number * own.E, mu=number * own.mu, kappa=number * own.kappa)
         self.isotropic, self.needs_I2 = law.isotropic, law.needs_I2
-        self.hides_fibres, self.is_fixed = law.hides_fibres, law.is_fixed
+        self.hides_fibres = law.hides_fibres
+
+    @property
+    def key(self) -> Hashable | None:
+        return None if self._law.key is None else (self._law.key, self._number)
 
     def at(self, points: Floats | None) -> Energy:
         energy = self._law.at(points)

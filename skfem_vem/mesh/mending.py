@@ -196,11 +196,13 @@ def with_hanging_nodes_listed(data: MeshData, bodies_apart: bool = False) -> Mes
         & (shared > limit)
         & (cells.owners[rim[host]] != cells.owners[rim[guest]])
     )
+    if not facing.any():
+        return data
     inside = (distance > limit) & (distance < lengths[host] - limit)
     seams = components(np.array([host[facing], guest[facing]]), len(rim))
     cracks = seams[host[facing & ~inside & (vertex != edges[:, host]).all(axis=0)]]
     hanging = facing & inside & ~np.isin(seams[host], cracks)
-    if bodies_apart and facing.any():
+    if bodies_apart:
         bodies = components(np.array([cells.vertices, cells.heads]), p.shape[1])
         touching = facing & (bodies[vertex] != bodies[edges[0, host]])
         data = noting_contact(data, bodies[vertex], vertex, touching)

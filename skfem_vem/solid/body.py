@@ -1,6 +1,7 @@
 """A body's parts, put together: its space, its materials and its assembler."""
 
 from collections.abc import Iterator, Sequence
+from functools import partial
 
 import numpy as np
 import skfem
@@ -23,7 +24,7 @@ from ..results.snapshot import Snapshot
 from ..space.plane_lagrange import PlaneLagrangeSpace
 from ..space.polygons import PolygonSpace
 from ..space.polyhedra import PolyhedronSpace
-from ..space.regions import Materials, factors_of, regions_of
+from ..space.regions import Materials, Region, factors_of, regions_of
 from ..space.spatial_lagrange import SpatialLagrangeSpace
 from ..space.virtual import VirtualSpace
 from ..stabilization.bending import BendingStabilization
@@ -86,6 +87,19 @@ def _are_same(conditions: Sequence[object], others: Sequence[object]) -> bool:
         return False
 
 
+def _terms(
+    space: AnySpace, regions: list[Region], stabilization: object, medium: Medium
+) -> Iterator[Term]:
+    for region, law in regions:
+        cells = region & space.own_cells
+        if not cells.any():
+            continue
+        if isinstance(space, PolygonSpace | PolyhedronSpace):
+            yield from terms_of(stabilization, space, cells, law, medium)
+        else:
+            yield MaterialTerm(space.blocks(cells), medium, law)
+
+
 class Body:
     """The arguments are those of ``Solid``. A stock element's ``stabilization`` is None."""
 
@@ -108,17 +122,8 @@ class Body:
         if team is not ALONE:
             space.team, space.own_cells = team, cells_of_rank(team, space.mesh)
         medium = Medium(space.kinematics, factors_of(space, self.regions))
-        self.assembler = Assembler(self._terms, space.connectivity, space.nnodes, medium, team)
-
-    def _terms(self, medium: Medium) -> Iterator[Term]:
-        for region, law in self.regions:
-            cells = region & self.space.own_cells
-            if not cells.any():
-                continue
-            if isinstance(self.space, PolygonSpace | PolyhedronSpace):
-                yield from terms_of(self.stabilization, self.space, cells, law, medium)
-            else:
-                yield MaterialTerm(self.space.blocks(cells), medium, law)
+        terms = partial(_terms, space, self.regions, self.stabilization)
+        self.assembler = Assembler(terms, space.connectivity, space.nnodes, medium, team)
 
     @property
     def locks(self) -> bool:

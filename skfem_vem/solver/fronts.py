@@ -11,8 +11,9 @@ import numpy as np
 from scipy.sparse import csc_matrix, csr_matrix, tril
 from scipy.sparse.linalg import spilu
 
+from .._arrays import starts_of
 from .._compiled import compiled
-from .._types import Floats, Indices, Mask
+from .._types import Floats, Indices
 
 TRUNK = 2  # the part that comes after the two independent ones
 _CHEAP_ZEROS = 16  # blocks, which cost less than a front of their own would, however small
@@ -67,10 +68,6 @@ def planned(graph: csr_matrix) -> tuple[Fronts, Indices]:
     owners = len(ranks) * np.arange(len(order)).repeat(rim_sizes[order])
     fronts.rims[:] = np.sort(owners + fronts.rims) - owners
     return fronts, ranks
-
-
-def starts_of(counts: Indices | Mask) -> Indices:
-    return np.append(0, np.cumsum(counts))
 
 
 def _inverse(permutation: Indices) -> Indices:

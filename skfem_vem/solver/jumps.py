@@ -78,7 +78,7 @@ class JumpTest(Generic[State]):
         return equations
 
     def _lengths(self, u: Floats) -> Floats:
-        return np.linalg.norm(self.problem.by_node(u), axis=0)
+        return np.sqrt(sum(own * own for own in self.problem.by_node(u)))
 
     def _solved(self, equations: Linearization[State], rhs: Floats) -> Floats:
         found = self.solver.solve(equations, rhs, _PROBE_TOLERANCE)

@@ -6,11 +6,15 @@ import sys
 import numpy as np
 import pytest
 import skfem
-from helpers import ROOT, TAYLOR, solid_on, square
+from helpers import ROOT, TAYLOR, seeds, solid_on, square
+from hypothesis import given
 
 import skfem_vem as vem
-from skfem_vem.engine import plane_arrays, sparsity
+from skfem_vem.engine import plane_arrays, plane_kernels, sparsity
+from skfem_vem.engine.block import Block
 from skfem_vem.engine.derivatives import Density
+from skfem_vem.engine.plane_steps import FewPoints
+from skfem_vem.engine.tiles import tiled
 
 RUBBER = vem.MooneyRivlin(E=200, nu=0.499)
 FIBRES = vem.Material(lambda F: 9 * (F[0, 0] ** 2 + F[1, 0] ** 2 - 1) ** 2 + RUBBER.psi(F))
@@ -85,3 +89,18 @@ def test_the_readmes_program_does_not_load_numba(tmp_path):
     program = (ROOT / "README.md").read_text(encoding="utf-8").split("```python")[1].split("```")[0]
     code = f"{program}\nimport sys\nassert 'numba' not in sys.modules"
     subprocess.run([sys.executable, "-c", code], check=True, cwd=tmp_path)
+
+
+@given(seed=seeds)
+def test_a_safe_share_in_numpy_is_that_of_the_kernels(seed):
+    """At any size of step, and so on both sides of the bound that spares the roots."""
+    rng = np.random.default_rng(seed)
+    F = np.linalg.qr(rng.normal(size=(2, 2)))[0] * 10 ** rng.uniform(-1, 1, 2)
+    F[0] *= np.sign(np.linalg.det(F))
+    H = rng.normal(size=(2, 2)) * np.linalg.svd(F)[1][1] * 10 ** rng.uniform(-1.3, 0.7)
+    p, hats = np.array([[0.0, 0], [1, 0], [0, 1]]), np.array([[[[-1.0, -1], [1, 0], [0, 1]]]])
+    point = FewPoints(Block(np.zeros(1), np.arange(3)[None], np.ones((1, 1)), hats))
+    u, step = (p @ F.T - p).ravel(), (p @ H.T).ravel()
+    excess = plane_kernels.step_excess(u, step, tiled(np.arange(3)[None]), tiled(hats.mT))
+    assert point.safe_share(u, step) == pytest.approx(1 / excess, rel=1e-9)
+    assert point.area_ratios(u) == pytest.approx([np.linalg.det(F)], rel=1e-9)

@@ -1,5 +1,7 @@
 """A recording of autograd's arithmetic gives what autograd gives, or is not made."""
 
+from itertools import product
+
 import autograd.numpy as anp
 import numpy as np
 import pytest
@@ -9,7 +11,7 @@ from helpers import seeds
 from hypothesis import given
 
 import skfem_vem as vem
-from skfem_vem.engine import derivatives
+from skfem_vem.engine import derivatives, material_term
 from skfem_vem.engine.derivatives import Density
 from skfem_vem.engine.variables import Constant, Variable
 from skfem_vem.material.recording import recorded
@@ -104,6 +106,7 @@ def test_a_body_recorded_at_rest_is_right_when_deformed(name, kinematics, monkey
         return [own.assemble(s * u, 2, own.pressures_after(0 * u, s * u)) for s in (0, 1)][1]
 
     made = []
+    monkeypatch.setattr(material_term, "recordings_of", lambda _: {})
     monkeypatch.setattr(derivatives, "recorded", lambda *a: made.append(recorded(*a)) or made[-1])
     replayed = tangents()
     assert made
@@ -113,6 +116,42 @@ def test_a_body_recorded_at_rest_is_right_when_deformed(name, kinematics, monkey
     assert replayed.energy == pytest.approx(traced.energy, rel=1e-11)
     assert replayed.force == pytest.approx(traced.force, abs=1e-11 * abs(traced.force).max())
     assert abs(replayed.tangent - traced.tangent).max() < 1e-11 * abs(traced.tangent).max()
+
+
+def test_bodies_share_recordings_only_if_their_energies_are_the_same(monkeypatch):
+    materials = [
+        *(vem.NeoHookean(E=E, nu=0.499) for E in (1, 1 + 1e-9)),
+        *(vem.NeoHookean(E=1, nu=0.499).scaled(factor) for factor in (2, 3, lambda x: 1 + x[0])),
+        *(vem.Yeoh(C10=1, C30=C30, nu=0.499) for C30 in (0, 5)),
+        *(vem.ArrudaBoyce(mu=1, lambda_m=limit, nu=0.499) for limit in (2, 3)),
+        *(vem.Ogden(mu=[alpha], alpha=[alpha], nu=0.499) for alpha in (2, -2)),
+        vem.MooneyRivlin(E=1, nu=0.499),
+    ]
+    bases = [
+        vem.Basis(vem.unit_square(family, 1), skfem.ElementVector(element))
+        for family in ("SQ1", "VRN")
+        for element in (vem.ElementVEM1(), vem.ElementVEM2())
+    ]
+    growths = [None, 1.1 * np.eye(3), np.diag([1.1, 0.9, 1])]
+    kinds = ["plane_strain", "plane_stress", "axisymmetric"]
+    cases = [(bases[0], material, kinds[0], None) for material in materials]
+    cases += product(bases, materials[:1], kinds, growths)
+
+    def tangents():
+        for basis, material, kinematics, growth in cases:
+            body = vem.Solid(basis, material, kinematics=kinematics)._body
+            shape = *body.space.material_points.shape[:2], 3, 3
+            own = body.assembler.grown(None if growth is None else np.broadcast_to(growth, shape))
+            u = np.random.default_rng(0).uniform(-0.01, 0.01, basis.N)
+            yield own.assemble(u, 2, own.pressures_after(0 * u, u)).tangent.data
+
+    shared = list(tangents())
+    with monkeypatch.context() as patch:
+        patch.setattr(derivatives, "recorded", lambda *_: pytest.fail("It was recorded again."))
+        vem.Solid(bases[0], vem.NeoHookean(E=1, nu=0.499)).tangent(np.zeros(bases[0].N))
+    monkeypatch.setattr(material_term, "recordings_of", lambda _: {})
+    for own, afresh in zip(shared, tangents(), strict=True):
+        assert (own == afresh).all()
 
 
 def test_a_users_energy_is_called_afresh():

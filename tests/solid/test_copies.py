@@ -1,9 +1,11 @@
 """Bodies and solutions survive ``deepcopy``, and the cloudpickle of Dask and joblib."""
 
 import copy
+import gc
 import pickle
 import subprocess
 import sys
+import weakref
 
 import autograd.numpy as anp
 import cloudpickle
@@ -74,3 +76,17 @@ def test_another_process_solves_the_same():
         [sys.executable, "-c", code], input=cloudpickle.dumps(problems)
     )
     assert list(map(float, output.split())) == pytest.approx(expected, rel=1e-12)
+
+
+def test_a_body_is_freed_without_the_garbage_collector():
+    """Or a loop over large bodies would hold several at once."""
+    basis = vem.Basis(vem.unit_square("VRN", 2), skfem.ElementVector(vem.ElementVEM1()))
+    solid = vem.Solid(basis, vem.NeoHookean(E=200, nu=0.499))
+    solid.solve(vem.Displacement("bottom", x=0, y=0), vem.Traction("top", x=5))
+    (batch,) = map(weakref.ref, solid._body.assembler.terms[0].batches)
+    gc.disable()
+    try:
+        del solid
+        assert batch() is None
+    finally:
+        gc.enable()
