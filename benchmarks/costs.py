@@ -53,7 +53,7 @@ for name, mesh in [("squares", grid), ("Voronoi", voronoi)]:
     K, free = assembly(mesh)(), (mesh.p[1] > 0).repeat(2)
     pattern = K.indptr, K.indices
     ours = partial(Cholesky(pattern, free).inverse, K)
-    library = partial(Ldl(pattern, free, 2).inverse, K, single=False)
+    library = partial(Ldl(pattern, free, 2).inverse, K)
     report(f"Our factors over rslab's in double precision, on {name}", ours, library)
     report("The same, one solve", *(partial(f().times, 1.0 * free) for f in (ours, library)))
 

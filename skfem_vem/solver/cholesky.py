@@ -10,12 +10,13 @@ from functools import partial
 import numpy as np
 from scipy.sparse import csr_matrix
 
+from .._arrays import starts_of
 from .._lanes import WIDTH
 from .._threads import side_by_side
 from .._types import Floats, Indices, Mask, Sparse
 from . import front_kernels as kernels
 from .factors import Inverse
-from .fronts import TRUNK, planned, starts_of
+from .fronts import TRUNK, planned
 
 
 class Cholesky:
@@ -35,7 +36,7 @@ class Cholesky:
         self._unknowns[self._places[unknowns]] = unknowns
 
         rows, rims = 2 * np.diff(self._fronts.pivots), np.diff(self._fronts.rim_starts)
-        self._widest = kernels.COLUMNS * int(-(-(rows + 2 * rims).max() // kernels.COLUMNS))
+        self._widest = kernels.padded((rows + 2 * rims).max())
         self._starts = starts_of(_stored_vectors(rows, rows + 2 * rims))
         self._update_starts = np.empty(len(rims), int)
         self._update_pairs = kernels.stack(self._fronts, rims * (rims + 1), self._update_starts)
@@ -51,27 +52,25 @@ class Cholesky:
         updates = np.empty(2 * self._update_pairs), self._update_starts
 
         def factorize(part: int) -> bool:
-            room = _aligned(self._widest**2)
-            return kernels.factorize(self._fronts, part, entries, *updates, room, stored)
+            return kernels.factorize(self._fronts, part, entries, *updates, self._widest, stored)
 
         if not (all(side_by_side(factorize, len(upper))) and factorize(TRUNK)):
             raise RuntimeError("The matrix is not positive definite.")
         return Inverse(partial(self._solved, stored), is_definite=True, negatives=0)
 
     def _solved(self, stored: kernels.Stored, b: Floats) -> Floats:
-        fronts, entries = self._fronts, len(stored.upper)
-        rooms = _aligned(self._widest), _aligned(self._widest)
+        fronts, widest, entries = self._fronts, self._widest, len(stored.upper)
         x = b.take(self._unknowns)  # what is read for a fixed unknown acts on nothing else
         # Both branches add to the trunk, so the second has a vector of its own.
         _, second, trunk, _ = 2 * fronts.pivots[fronts.parts]
         own = x, np.zeros(len(x))
         own[1][second:trunk] = x[second:trunk]
-        side_by_side(lambda k: kernels.forward(fronts, k, stored, own[k], rooms[k]), entries)
+        side_by_side(lambda k: kernels.forward(fronts, k, stored, own[k], widest), entries)
         x[second:trunk] = own[1][second:trunk]
         x[trunk:] += own[1][trunk:]
-        kernels.forward(fronts, TRUNK, stored, x, rooms[0])
-        kernels.backward(fronts, TRUNK, stored, x, rooms[0])
-        side_by_side(lambda k: kernels.backward(fronts, k, stored, x, rooms[k]), entries)
+        kernels.forward(fronts, TRUNK, stored, x, widest)
+        kernels.backward(fronts, TRUNK, stored, x, widest)
+        side_by_side(lambda k: kernels.backward(fronts, k, stored, x, widest), entries)
         return np.append(x, 0).take(self._places)
 
 
@@ -80,9 +79,3 @@ def _stored_vectors(rows: Indices, columns: Indices) -> Indices:
     groups, rest = np.divmod(rows, WIDTH)
     skipped = WIDTH * groups * (groups - 1) // 2 + rest * groups
     return rows * -(-columns // WIDTH) - skipped
-
-
-def _aligned(size: int) -> Floats:
-    """Room in which each vector is in one line of the cache, which takes half as long as two."""
-    memory = np.empty(size + WIDTH)
-    return memory[WIDTH - memory.ctypes.data // memory.itemsize % WIDTH :][:size]

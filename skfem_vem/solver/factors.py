@@ -32,6 +32,15 @@ class Inverse(NamedTuple):
     negatives: int  # among the eigenvalues
 
 
+class Method(Protocol):
+    """A way to factorize the free block of symmetric matrices with one pattern."""
+
+    def peak_bytes(self) -> float: ...
+
+    def inverse(self, matrix: Sparse) -> Inverse:
+        """Raises ``RuntimeError`` if it cannot."""
+
+
 class Factors(Protocol):
     """``L D Lᵀ`` of a symmetric matrix."""
 

@@ -10,13 +10,14 @@ import numpy as np
 
 from .._compiled import compiled, helper
 from .._lanes import WIDTH, read, total, write, zero
+from .._scratch import aligned
 from .._types import Floats, Indices
 from .fronts import TRUNK, Fronts
 
-# Four rows of two vectors make eight sums at once, which keeps the processor's multipliers busy.
-ROWS, COLUMNS = 4, 2 * WIDTH
-_PANEL = 64  # rows of pivots, which stay in the cache while they update all others
-_PAIR, _RUN, _STRIP = (0, 0), (0,) * WIDTH, (0,) * COLUMNS
+# Sums that are made at once, to keep the multipliers busy. More would not fit in AVX2's registers.
+_ROWS = 6
+_PANEL = 10 * _ROWS  # rows of pivots, which stay in the cache while they update all others
+_PAIR, _RUN = (0, 0), (0,) * WIDTH
 
 
 class Entries(NamedTuple):
@@ -35,6 +36,13 @@ class Stored(NamedTuple):
     upper: Floats
     starts: Indices
     inverse_pivots: Floats
+
+
+@compiled
+def padded(size: int) -> int:
+    """The length of a front's rows: whole vectors, which reach to the end of its last ``_ROWS``."""
+    height = -(-size // _ROWS) * _ROWS
+    return -(-height // WIDTH) * WIDTH
 
 
 @compiled
@@ -59,10 +67,11 @@ def factorize(
     entries: Entries,
     updates: Floats,
     update_starts: Indices,
-    F: Floats,
+    widest: int,
     out: Stored,
 ) -> bool:
-    """Whether all of that part's pivots are positive. ``F`` is room for its largest front."""
+    """Whether all of that part's pivots are positive. No front is wider than ``widest``."""
+    F = aligned(widest * widest)
     local = np.empty(fronts.pivots[-1], np.uint32)  # each node's number within the front
     for front in range(fronts.parts[part], fronts.parts[part + 1]):
         first, count = fronts.pivots[front], fronts.pivots[front + 1] - fronts.pivots[front]
@@ -72,7 +81,7 @@ def factorize(
         for k in range(len(rim)):
             local[rim[k]] = count + k
         size = 2 * (count + len(rim))
-        length = -(-size // COLUMNS) * COLUMNS
+        length = padded(size)
 
         _clear(F, size, length)
         _add_entries(entries, 2 * first, 2 * count, local, F, length)
@@ -93,10 +102,11 @@ def _rim(fronts: Fronts, front: int) -> Indices:
 
 @helper
 def _clear(F: Floats, size: int, length: int) -> None:
-    strips = length // COLUMNS
-    for row in range(-(-size // ROWS) * ROWS):
-        for k in range(row // COLUMNS, strips):
-            write(F, row * strips + k, zero(_STRIP))
+    runs = length // WIDTH
+    for first in range(0, size, _ROWS):
+        for row in range(first, first + _ROWS):
+            for run in range(first // WIDTH, runs):
+                write(F, row * runs + run, zero(_RUN))
 
 
 @helper
@@ -144,33 +154,34 @@ def _eliminate(F: Floats, count: int, size: int, length: int) -> bool:
     """Cholesky's method on the first ``count`` rows, which leaves the update in the others."""
     for first in range(0, count, _PANEL):
         last = min(first + _PANEL, count)
-        for row in range(first, size, ROWS):
+        for row in range(first, size, _ROWS):
             _subtract_products(F, first, min(row, last), row, length)
-            for pivot in range(row, min(row + ROWS, last)):
+            for pivot in range(row, min(row + _ROWS, last)):
                 if not F[pivot * length + pivot] > 0:
                     return False
-                _eliminate_one(F, pivot, row + ROWS, length)
+                _eliminate_one(F, pivot, row + _ROWS, length)
     return True
 
 
 @helper
 def _subtract_products(F: Floats, first: int, last: int, row: int, length: int) -> None:
-    """What the pivots from ``first`` to ``last`` take from four rows. Most time is spent here."""
-    strips = length // COLUMNS
-    for strip in range(row // COLUMNS, strips):
-        k = row * strips + strip
-        a, b = read(F, k, _STRIP), read(F, k + strips, _STRIP)
-        c, d = read(F, k + 2 * strips, _STRIP), read(F, k + 3 * strips, _STRIP)
+    """What the pivots from ``first`` to ``last`` take from six rows. Most time is spent here."""
+    runs = length // WIDTH
+    for run in range(row // WIDTH, runs):
+        k = row * runs + run
+        a, b = read(F, k, _RUN), read(F, k + runs, _RUN)
+        c, d = read(F, k + 2 * runs, _RUN), read(F, k + 3 * runs, _RUN)
+        e, f = read(F, k + 4 * runs, _RUN), read(F, k + 5 * runs, _RUN)
         for pivot in range(first, last):
-            across, down = read(F, pivot * strips + strip, _STRIP), np.uint32(pivot * length + row)
+            across, down = read(F, pivot * runs + run, _RUN), np.uint32(pivot * length + row)
             a -= F[down] * across
             b -= F[down + 1] * across
             c -= F[down + 2] * across
             d -= F[down + 3] * across
-        write(F, k, a)
-        write(F, k + strips, b)
-        write(F, k + 2 * strips, c)
-        write(F, k + 3 * strips, d)
+            e -= F[down + 4] * across
+            f -= F[down + 5] * across
+        for below, sums in enumerate((a, b, c, d, e, f)):
+            write(F, k + below * runs, sums)
 
 
 @helper
@@ -202,9 +213,9 @@ def _store(
 
 
 @compiled
-def forward(fronts: Fronts, part: int, factors: Stored, x: Floats, own: Floats) -> None:
-    """``D⁻¹ U⁻ᵀ x`` in place, on that part's pivots. ``own`` is room for a front's unknowns."""
-    upper, starts, inverse_pivots = factors
+def forward(fronts: Fronts, part: int, factors: Stored, x: Floats, widest: int) -> None:
+    """``D⁻¹ U⁻ᵀ x`` in place, on that part's pivots."""
+    (upper, starts, inverse_pivots), own = factors, aligned(widest)
     for front in range(fronts.parts[part], fronts.parts[part + 1]):
         first, count = fronts.pivots[front], fronts.pivots[front + 1] - fronts.pivots[front]
         rim, start = _rim(fronts, front), starts[front]
@@ -220,9 +231,9 @@ def forward(fronts: Fronts, part: int, factors: Stored, x: Floats, own: Floats) 
 
 
 @compiled
-def backward(fronts: Fronts, part: int, factors: Stored, x: Floats, own: Floats) -> None:
+def backward(fronts: Fronts, part: int, factors: Stored, x: Floats, widest: int) -> None:
     """``U⁻¹ x`` likewise."""
-    upper, starts, _ = factors
+    (upper, starts, _), own = factors, aligned(widest)
     for front in range(fronts.parts[part + 1] - 1, fronts.parts[part] - 1, -1):
         first, count = fronts.pivots[front], fronts.pivots[front + 1] - fronts.pivots[front]
         runs, end = _gather(x, first, count, _rim(fronts, front), own), starts[front + 1]

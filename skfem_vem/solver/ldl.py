@@ -1,5 +1,7 @@
 """``L D Lᵀ`` of the free block of any symmetric matrix, by a library."""
 
+from typing import NamedTuple
+
 import numpy as np
 from scipy.sparse import csc_matrix
 
@@ -22,11 +24,11 @@ class Ldl:
         self._triangle = kept.astype(np.int32)  # where it is in a matrix's data
         self._analysis = analyse(lower, dim)
 
-    def peak_bytes(self, single: bool) -> float:
+    def peak_bytes(self, single: bool = False) -> float:
         estimate = self._analysis.estimate_memory("float32" if single else "float64")
         return estimate["transient_peak_bytes"]
 
-    def inverse(self, matrix: Sparse, single: bool) -> Inverse:
+    def inverse(self, matrix: Sparse, single: bool = False) -> Inverse:
         """Raises ``RuntimeError`` at a zero pivot."""
         values, precision = matrix.data.take(self._triangle), np.float32 if single else np.float64
         scale = max(values.max(), TINY)  # single precision has a narrow range
@@ -40,3 +42,15 @@ class Ldl:
 
         positives, negatives, _ = factors.inertia
         return Inverse(times, positives == len(self._free), negatives)
+
+
+class SingleLdl(NamedTuple):
+    """The same in single precision."""
+
+    ldl: Ldl
+
+    def peak_bytes(self) -> float:
+        return self.ldl.peak_bytes(single=True)
+
+    def inverse(self, matrix: Sparse) -> Inverse:
+        return self.ldl.inverse(matrix, single=True)

@@ -1,7 +1,7 @@
 """Linear solves for a sequence of matrices with one sparsity pattern."""
 
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from functools import cache, cached_property, partial
@@ -14,16 +14,18 @@ from scipy.sparse import csr_matrix
 from .._memory import memory_limit
 from .._types import Floats, Indices, Mask, Sparse
 from . import residuals
+from .band import Band
 from .cholesky import Cholesky
 from .factors import (
     Inverse,
+    Method,
     factor_unsymmetric,
     has_negative_determinant,
     solve_with_pivoting,
     superlu_bytes,
 )
 from .krylov import Operator, conjugate_gradients
-from .ldl import Ldl
+from .ldl import Ldl, SingleLdl
 from .vectors import dot, norm
 
 UserSolver = Callable[[Sparse, Floats], Floats]
@@ -56,9 +58,10 @@ class LinearSolver:
     The CSR ``pattern``, as ``(indptr, indices)``, is analysed once, and beside a ``user_solver``
     only if it is needed. For a large matrix, a factorization is the preconditioner of conjugate
     gradients for as long as that is cheaper than a new one. It is a rough one until that proves
-    too rough: ``Cholesky`` in the plane, and in space single precision unless ``precise``. A poor
-    result falls back to SuperLU. Factors that would not fit in memory raise ``MemoryError`` before
-    they are begun. A matrix must not change once it has been here, since its factors are kept.
+    too rough: ``Cholesky`` in the plane, and in space single precision unless ``precise``. A small
+    matrix is factorized each time, as a ``Band`` if that suits. A poor result falls back to
+    SuperLU. Factors that would not fit in memory raise ``MemoryError`` before they are begun. A
+    matrix must not change once it has been here, since its factors are kept.
 
     With ``bordered``, any result with a small backward error is good. Along a neutral mode its
     error is large, but a path combines several results so that this part cancels.
@@ -75,28 +78,27 @@ class LinearSolver:
     ) -> None:
         self.free, self.user_solver, self._pattern = np.flatnonzero(free), user_solver, pattern
         self._fixed, self._iterative = np.flatnonzero(~free), len(self.free) >= _ITERATIVE_FROM
-        self._rough = self._iterative and not bordered and (dim == 2 or not precise)
+        self._is_rough = self._iterative and not bordered and (dim == 2 or not precise)
         self._dim, self._precise = dim, precise
         self._worst_residual = np.inf if bordered else residuals.USELESS
         self._factored: _Factored | None = None
         self._lu: tuple[Operator, Callable[[], Sparse | None]] | None = None
-        self._ldl: Callable[[], Ldl] = cache(partial(Ldl, pattern, free, dim))
-        self._cholesky: Callable[[], Cholesky] = cache(partial(Cholesky, pattern, free))
-        if user_solver is None and self._rough and dim == 2:
-            self._cholesky = _begun(self._cholesky)
-        elif user_solver is None and self._iterative:
-            self._ldl = _begun(self._ldl)
 
-    def _peak_bytes(self, rough: bool = False) -> float:
-        if not self._iterative:  # even dense factors are small
-            return 0.0
-        if rough and self._dim == 2:
-            return self._cholesky().peak_bytes()
-        return self._ldl().peak_bytes(single=rough)
+        # Each method's analysis waits for its first use, but that of the likely one begins now.
+        ldl: Callable[[], Ldl] = cache(partial(Ldl, pattern, free, dim))
+        begins = user_solver is None and self._iterative
+        self._rough: Callable[[], Method]
+        if self._is_rough and dim == 2:
+            cholesky = cache(partial(Cholesky, pattern, free))
+            self._rough = _begun(cholesky) if begins else cholesky
+        else:
+            ldl = _begun(ldl) if begins else ldl
+            self._rough = lambda: SingleLdl(ldl())
+        self._ldl, self._band = ldl, cache(partial(Band, pattern, free))
 
     @property
     def can_factorize(self) -> bool:
-        return _fits(self._peak_bytes())
+        return not self._iterative or _fits(self._ldl().peak_bytes())  # small ones always fit
 
     def _require_memory(self, needed: float) -> None:
         if not _fits(needed):
@@ -125,9 +127,9 @@ class LinearSolver:
             return found
         for method in [self._symmetric if symmetric else self._unsymmetric, self._superlu]:
             with suppress(RuntimeError):  # a zero pivot
-                x = method(matrix, b)
-                if self._is_good(matrix, x, b, residuals.GOOD):
-                    return x
+                for x in method(matrix, b):
+                    if self._is_good(matrix, x, b, residuals.GOOD):
+                        return x
         return None
 
     def is_definite(self, matrix: Sparse) -> bool:
@@ -155,7 +157,7 @@ class LinearSolver:
     @property
     def _tries_rough(self) -> bool:
         """Rough factors are of no use for an indefinite matrix, and one seldom comes alone."""
-        return self._rough and (self._factored is None or self._factored.inverse.is_definite)
+        return self._is_rough and (self._factored is None or self._factored.inverse.is_definite)
 
     def _vouches_for(self, inverse: Inverse, matrix: Sparse) -> bool:
         """Whether the factors, rounded or a step old, are definite and agree with the matrix on
@@ -189,7 +191,7 @@ class LinearSolver:
             with suppress(RuntimeError):
                 inverse = self._inverse(matrix, rough=True)
                 x = self._preconditioned(inverse, matrix, b, tolerance, aim)
-                self._rough = x is not None
+                self._is_rough = x is not None
         return x
 
     def _spread(self, x: Floats) -> Floats:
@@ -211,35 +213,43 @@ class LinearSolver:
     def _block(self, matrix: Sparse) -> Sparse:
         return csr_matrix(matrix[self.free][:, self.free])
 
-    def _superlu(self, matrix: Sparse, b: Floats) -> Floats:
-        if not _fits(superlu_bytes(len(self.free), matrix.nnz, self._dim)):
-            raise RuntimeError("The last resort does not fit in memory.")
-        return self._spread(solve_with_pivoting(self._block(matrix), b[self.free]))
+    # Each of these three yields solutions, of which the first good one counts.
 
-    def _unsymmetric(self, matrix: Sparse, b: Floats) -> Floats:
-        self._require_memory(2 * self._peak_bytes())  # for both triangles
+    def _symmetric(self, matrix: Sparse, b: Floats) -> Iterator[Floats]:
+        inverse = self._inverse(matrix)
+        yield (x := inverse.times(b))
+        yield x + inverse.times(b - self._times(matrix, x))
+
+    def _unsymmetric(self, matrix: Sparse, b: Floats) -> Iterator[Floats]:
+        if not self._superlu_fits(matrix):  # which needs more, and no analysis to tell
+            self._require_memory(2 * self._ldl().peak_bytes())  # for both triangles
         if self._lu is None or self._lu[1]() is not matrix:
             self._factored = self._lu = None
             self._lu = factor_unsymmetric(self._block(matrix)), ref(matrix)
-        return self._spread(self._lu[0](b[self.free]))
+        yield self._spread(self._lu[0](b[self.free]))
 
-    def _symmetric(self, matrix: Sparse, b: Floats) -> Floats:
-        inverse = self._inverse(matrix)
-        x = inverse.times(b)
-        if not self._is_good(matrix, x, b, residuals.GOOD):
-            x += inverse.times(b - self._times(matrix, x))
-        return x
+    def _superlu(self, matrix: Sparse, b: Floats) -> Iterator[Floats]:
+        if self._superlu_fits(matrix):
+            yield self._spread(solve_with_pivoting(self._block(matrix), b[self.free]))
+
+    def _superlu_fits(self, matrix: Sparse) -> bool:
+        return not self._iterative or _fits(superlu_bytes(len(self.free), matrix.nnz, self._dim))
+
+    def _new_inverse(self, matrix: Sparse, rough: bool) -> Inverse:
+        if not self._iterative and self._band().is_narrow:
+            with suppress(RuntimeError):
+                return self._band().inverse(matrix)
+        method = self._rough() if rough else self._ldl()
+        if self._iterative:
+            self._require_memory(method.peak_bytes())
+        return method.inverse(matrix)
 
     def _inverse(self, matrix: Sparse, rough: bool = False) -> Inverse:
         known = self._factored
         if known and known.matrix() is matrix and (rough or not known.is_rough):
             return known.inverse
         known = self._factored = self._lu = None  # free them before the next ones are made
-        self._require_memory(self._peak_bytes(rough))
-        if rough and self._dim == 2:
-            inverse = self._cholesky().inverse(matrix)
-        else:
-            inverse = self._ldl().inverse(matrix, single=rough)
+        inverse = self._new_inverse(matrix, rough)
         diagonal = matrix.data.take(self._on_diagonal)
         diagonal[diagonal == 0] = np.inf
         self._factored = _Factored(inverse, ref(matrix), diagonal, rough)
@@ -264,7 +274,7 @@ class LinearSolver:
 
 
 def _fits(needed: float) -> bool:
-    return not needed or needed <= _FACTORS_SHARE * memory_limit()
+    return needed <= _FACTORS_SHARE * memory_limit()
 
 
 def _begun(analysis: Callable[[], Result]) -> Callable[[], Result]:

@@ -1,4 +1,4 @@
-"""The linear solver on rslab, and on SciPy alone."""
+"""The linear solver on rslab, on SciPy alone, and with a band before them."""
 
 import subprocess
 import sys
@@ -12,14 +12,15 @@ from scipy.sparse import csr_matrix
 from scipy.sparse.linalg import spsolve
 
 import skfem_vem as vem
-from skfem_vem.solver import factors, ldl, linear
+from skfem_vem.solver import band, factors, ldl, linear
 from skfem_vem.solver.linear import LinearSolver
 
 
-@pytest.fixture(params=["rslab", "scipy"])
+@pytest.fixture(params=["rslab", "scipy", "band"])
 def backend(request, monkeypatch):
     module = pytest.importorskip("rslab") if request.param == "rslab" else None
     monkeypatch.setattr(factors, "rslab", module)
+    monkeypatch.setattr(band, "_WIDEST", np.inf if request.param == "band" else -1)
 
 
 def solver_for(matrix, *arguments):
@@ -64,6 +65,7 @@ import sys, warnings
 sys.modules.update(rslab=None, pyvista=None, vtkmodules=None)
 import numpy as np, skfem, skfem_vem as vem
 warnings.simplefilter("ignore")
+vem.solver.band._WIDEST = -1
 mesh = vem.MeshPolygon.init_tensor(np.linspace(0, 40, 21), [0, 1]).with_defaults()
 basis = vem.Basis(mesh, skfem.ElementVector(vem.ElementVEM2()))
 column = vem.Solid(basis, vem.NeoHookean(E=1, nu=0))
@@ -77,6 +79,7 @@ for share in (0.95, 1.05):
 
 def test_a_users_solver_needs_no_analysis(monkeypatch):
     analysed = []
+    monkeypatch.setattr(band, "_WIDEST", -1)
     monkeypatch.setattr(ldl, "analyse", lambda *A: analysed.append(A) or factors.analyse(*A))
     matrix = csr_matrix([[2.0, 1], [1, 2]])
     solver = solver_for(matrix, spsolve)

@@ -30,6 +30,7 @@ def iterated(monkeypatch):
                 patch.setattr(iterative, "_SLOWEST_PACE", 30)
                 patch.setattr(linear, "Ldl", refuse)
                 patch.setattr(linear, "Cholesky", refuse)
+                patch.setattr(linear, "Band", refuse)
             return solve()
 
     return run

@@ -1,0 +1,54 @@
+"""Cholesky's method in a narrow band, by LAPACK, for the tangents of small or slender meshes."""
+
+import numpy as np
+from scipy.linalg.lapack import dpbtrf, dpbtrs
+from scipy.sparse import csr_matrix
+from scipy.sparse.csgraph import reverse_cuthill_mckee
+
+from .._types import Floats, Indices, Mask, Sparse
+from .factors import Inverse
+
+# Entries below the diagonal. In a wider band a sparse method is as fast, and LAPACK would wake
+# BLAS's threads, which then spin and slow all others.
+_WIDEST = 64
+
+
+class Band:
+    """For the ``free`` block of symmetric matrices with one CSR ``pattern``.
+
+    Attributes:
+        is_narrow: Whether it is worth using.
+    """
+
+    def __init__(self, pattern: tuple[Indices, Indices], free: Mask) -> None:
+        self._arrange(pattern, np.flatnonzero(free))
+        if not self.is_narrow:  # as it often is in the order of a structured mesh
+            graph = csr_matrix((np.ones(len(pattern[1]), bool), *pattern[::-1]), (len(free),) * 2)
+            order = reverse_cuthill_mckee(graph, symmetric_mode=True)
+            self._arrange(pattern, order[free[order]])
+
+    def _arrange(self, pattern: tuple[Indices, Indices], order: Indices) -> None:
+        starts, indices = pattern
+        ranks = np.full(len(starts) - 1, -1)
+        ranks[order] = np.arange(len(order))
+        rows, columns = ranks.repeat(starts[1:] - starts[:-1]), ranks.take(indices)
+        self._order, self._triangle = order, np.flatnonzero((rows >= columns) & (columns >= 0))
+        columns = columns.take(self._triangle)
+        below = rows.take(self._triangle) - columns
+        self._height = int(below.max(initial=0)) + 1
+        self._places, self.is_narrow = self._height * columns + below, self._height <= _WIDEST + 1
+
+    def inverse(self, matrix: Sparse) -> Inverse:
+        """Raises ``RuntimeError`` if the matrix is not positive definite."""
+        band = np.zeros((len(self._order), self._height))
+        band.ravel()[self._places] = matrix.data.take(self._triangle)
+        factor, failed = dpbtrf(band.T, lower=True, overwrite_ab=True)
+        if failed:
+            raise RuntimeError("The matrix is not positive definite.")
+
+        def times(b: Floats) -> Floats:
+            x = np.zeros(len(b))
+            x[self._order], _ = dpbtrs(factor, b.take(self._order), lower=True)
+            return x
+
+        return Inverse(times, is_definite=True, negatives=0)
