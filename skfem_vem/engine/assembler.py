@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse import csr_matrix
 
+from .._recycling import recycled_zeros
 from .._team import Team
 from .._threads import in_order, is_large, worker_for
 from .._types import Floats, Indices, Mask
@@ -118,7 +119,7 @@ class Assembler:
 
     def _own_part(self, u: Floats, order: int, pressures: Pressures | None) -> Assembly:
         energy, force = 0.0, np.zeros(len(u))
-        data = np.zeros(self.sparsity.size if order == 2 else 0)
+        data = recycled_zeros(self.sparsity.size if order == 2 else 0)
         pending: deque[Future[None]] = deque()
         carried = (
             {own: pressures.get(key) for own, key in self._carriers().items()} if pressures else {}

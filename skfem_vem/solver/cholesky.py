@@ -12,6 +12,7 @@ from scipy.sparse import csr_matrix
 
 from .._arrays import starts_of
 from .._lanes import WIDTH
+from .._recycling import recycled_zeros
 from .._threads import side_by_side
 from .._types import Floats, Indices, Mask, Sparse
 from . import front_kernels as kernels
@@ -46,7 +47,7 @@ class Cholesky:
 
     def inverse(self, matrix: Sparse) -> Inverse:
         """Raises ``RuntimeError`` if the matrix is not positive definite."""
-        upper = np.empty(WIDTH * self._starts[-1], np.float32)
+        upper = recycled_zeros(WIDTH * self._starts[-1], np.float32)
         stored = kernels.Stored(upper, self._starts, np.empty(len(self._unknowns)))
         entries = kernels.Entries(*self._pattern, matrix.data, self._places, self._unknowns)
         updates = np.empty(2 * self._update_pairs), self._update_starts

@@ -3,7 +3,7 @@
 import warnings
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 from functools import cache, cached_property, partial
 from typing import NamedTuple, TypeVar
 from weakref import ref
@@ -12,6 +12,7 @@ import numpy as np
 from scipy.sparse import csr_matrix
 
 from .._memory import memory_limit
+from .._recycling import recycling
 from .._types import Floats, Indices, Mask, Sparse
 from . import residuals
 from .band import Band
@@ -248,8 +249,9 @@ class LinearSolver:
         known = self._factored
         if known and known.matrix() is matrix and (rough or not known.is_rough):
             return known.inverse
-        known = self._factored = self._lu = None  # free them before the next ones are made
-        inverse = self._new_inverse(matrix, rough)
+        with recycling() if rough else nullcontext():  # a library's factors could not use it
+            known = self._factored = self._lu = None  # free them before the next ones are made
+            inverse = self._new_inverse(matrix, rough)
         diagonal = matrix.data.take(self._on_diagonal)
         diagonal[diagonal == 0] = np.inf
         self._factored = _Factored(inverse, ref(matrix), diagonal, rough)

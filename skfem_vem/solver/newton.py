@@ -6,6 +6,7 @@ from typing import Generic, NamedTuple
 
 import numpy as np
 
+from .._recycling import recycling
 from .._types import Floats
 from .descent import convexified
 from .problem import Failure, Linearization, Problem, State
@@ -92,8 +93,9 @@ class Newton(Generic[State]):
                 first = Prediction(step, dot(step, current.times(step)), current.held)
             sizes.append(norm(step))
             along, share, held = current.along(step), current.safe_share(step), current.held
-            del current  # so that only one tangent takes memory at a time
-            moved = self._moved(along, share, loads[1])
+            with recycling():
+                del current  # so that the next tangent takes its memory
+                moved = self._moved(along, share, loads[1])
             if isinstance(moved, Failure):
                 return moved
             # A thin part peels off an obstacle node by node, and no smaller load step would help.
