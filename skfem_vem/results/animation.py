@@ -11,7 +11,7 @@ from ..io.atomic import write_atomically
 from ..mesh.polyhedron import MeshPolyhedron
 from .export import outline_displacement
 from .fields import field_of
-from .picture import draw, new_axes
+from .picture import draw, leave_room_for_bar, new_axes
 from .snapshot import Snapshot
 from .spatial_picture import draw_in_space, frame, new_spatial_axes
 
@@ -37,6 +37,7 @@ def save_animation(snapshots: Sequence[Snapshot], path: Path) -> None:
             frame(ax, low, high)
         else:
             ax = new_axes(_SIZE, on_screen=False)
+            leave_room_for_bar(ax, *(high - low))
             draw(p, mesh, field, None, ax, vmin=0, vmax=highest, label=field.label)
             ax.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]))
         ax.set_title(f"load {snapshot.load:.4g}")

@@ -15,6 +15,7 @@ from .fields import Field
 
 _WIDTH, _PLOT_WIDTH = 6.4, 5.2  # inches: matplotlib's default, and what a colour bar leaves of it
 _HEIGHTS = 2.2, 6.0  # inches: room for the colour bar's label, and no more than a page
+_SLENDER = 4  # a body's length over its width, from which its colour bar would be a stub
 _LINE_WIDTHS = 0.1, 0.6  # points
 _INK = 12.0  # the width of an edge times the cells along a side, which keeps fine meshes light
 _DPI = 150
@@ -28,6 +29,12 @@ def new_axes(size: tuple[float, float], on_screen: bool, projection: str | None 
     from matplotlib import pyplot
 
     return pyplot.figure(figsize=size, layout="compressed").add_subplot(projection=projection)
+
+
+def leave_room_for_bar(ax: Axes, width: float, height: float) -> None:
+    """The layout of ``new_axes`` shrinks a colour bar to its plot, which a slender body ruins."""
+    if max(width / height, height / width) > _SLENDER:
+        ax.figure.figure.set_layout_engine("constrained")
 
 
 def draw(
@@ -48,6 +55,7 @@ def draw(
         width, height = np.ptp(np.hstack([p, mesh.p]), axis=1)
         size = _WIDTH, float(np.clip(_PLOT_WIDTH * height / width, *_HEIGHTS))
         ax = new_axes(size, on_screen=path is None)
+        leave_room_for_bar(ax, width, height)
     rim = mesh.facets[:, mesh.boundary_facets()].T
     ax.add_collection(LineCollection(list(mesh.p.T[rim]), colors="0.7", linewidths=0.8, zorder=0))
     shown = _fill(ax, p, mesh, field, cmap, Normalize(vmin, vmax))

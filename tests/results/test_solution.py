@@ -100,6 +100,16 @@ def test_files_and_pictures(kind, tmp_path):
         solution.plot("stress")
 
 
+@pytest.mark.parametrize("sides", [(1000, 1), (40, 1), (3, 1), (1, 1), (1, 40)])
+def test_any_body_has_a_colour_bar_that_can_be_read(sides, tmp_path):
+    mesh = vem.MeshPolygon.init_tensor(*(np.linspace(0, side, 4) for side in sides))
+    conditions = vem.Displacement("left", 0, 0), vem.Traction("right", x=1)
+    solution = solid_on(mesh.with_defaults()).solve(*conditions)
+    figure = solution.plot(path=tmp_path / "a.png").figure
+    _, bar = figure.axes
+    assert bar.get_position().height * figure.get_figheight() > 1.3  # inches
+
+
 @pytest.mark.parametrize(("family", "order"), [("VRN", 1), ("VRN", 2), ("Q2", 2)])
 def test_indicators_fall_at_the_rate_of_the_error(family, order):
     levels = np.array([2, 3, 4])
