@@ -15,7 +15,8 @@ from .._types import Floats, Indices, Mask
 
 Row = Sequence[int] | Sequence[float] | Indices | Floats  # the vertices of one cell
 _Number = TypeVar("_Number", bound=np.generic)
-_PORTION = 2**16  # entries of the cells' n × n matrices
+# Entries of the cells' n × n matrices. With fewer, threads spend their time waiting for the GIL.
+_PORTION = 2**17
 
 
 def cross(a: Floats, b: Floats) -> Floats:
