@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse import csr_matrix
+from scipy.sparse import csr_matrix, vstack
 
 from .._team import ALONE
 from .._types import Floats
@@ -23,7 +23,7 @@ from .protocols import Placed
 from .restraint import check_restraint
 from .state import State, joined, parted
 from .supports import Supports
-from .ties import Outset, Turn, rows_of, stacked
+from .ties import Outset, Turn, rows_of
 
 
 @dataclass(frozen=True)
@@ -108,7 +108,7 @@ class Equilibrium:
         for contact in contacts:
             touching, normals = contact.touching(u, load)
             rows.append(rows_of(contact.dofs.T[touching], normals.T[touching], rows[0].shape[1]))
-        return stacked(rows)
+        return csr_matrix(vstack(rows))
 
     def is_adrift(self, state: State, load: float) -> bool:
         """Whether the supports, and the obstacles that press, leave a rigid motion free."""

@@ -3,13 +3,12 @@
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.sparse import csr_matrix
+from scipy.sparse import csr_matrix, vstack
 
 from .._types import Floats, Indices, Mask
 from ..geometry.graphs import components
-from ..geometry.polygons import format_point, ranges
+from ..geometry.polygons import format_point
 from ..space.space import Space
-from .ties import stacked
 
 _MAX_HINGED_PARTS = 300  # the check is a dense SVD, with a few columns for each
 _LOOSE = 1e-8  # a unit motion that moves the supports less than this is free, but for round-off
@@ -26,22 +25,20 @@ def check_restraint(space: Space, rows: csr_matrix, spares: Sequence[csr_matrix]
     count = max(node_parts.max(), hinged_parts.max(initial=0)) + 1
     parameters = count + np.arange(rows.shape[1] - space.nodes.size)
     owners = np.append(node_parts.repeat(space.dim), parameters)  # of each unknown
-    all_rows = stacked([rows, *spares])
+    all_rows = csr_matrix(vstack([rows, *spares]))
     row_owners = owners[all_rows.indices[all_rows.indptr[:-1]]]
     tied = [row_owners.repeat(np.diff(all_rows.indptr)), owners[all_rows.indices]]
     pairs = np.hstack([[node_parts[hinges], hinged_parts], tied])
     bodies = components(pairs, count + len(parameters))
-    used = list[int]()
-    for body in sorted(set(bodies[:count].tolist())):
+    is_spare, used = np.arange(len(row_owners)) >= rows.shape[0], list[int]()
+    for body in np.unique(bodies[:count]):
         motions = _Motions(space, bodies[:count] == body, node_parts, bodies[count:] == body)
-        own, pins = np.flatnonzero(bodies[row_owners] == body), bodies[hinged_parts] == body
-        equations, is_spare = motions.seen_by(all_rows, own), own >= rows.shape[0]
-        held = equations[~is_spare]
-        if pins.any():
-            held = np.vstack([held, motions.apart(hinges[pins], hinged_parts[pins])])
-        loose = _unstopped(held)
-        for row, equation in zip(own[is_spare], equations[is_spare], strict=True):
-            left = _unstopped(equation[None] @ loose.T) @ loose
+        own, pins = bodies[row_owners] == body, bodies[hinged_parts] == body
+        equations = [motions.seen_by(all_rows[own & ~is_spare])]
+        equations.append(motions.apart(hinges[pins], hinged_parts[pins]))
+        loose = _unstopped(np.vstack(equations))
+        for row in np.flatnonzero(own & is_spare):
+            left = _unstopped(motions.seen_by(all_rows[[row]]) @ loose.T) @ loose
             used += [row - rows.shape[0]] * (len(left) < len(loose))
             loose = left
         if len(loose):
@@ -65,7 +62,7 @@ def _parts(space: Space) -> tuple[Indices, Indices, Indices]:
     """One part for each node; and the vertices that are in another as well, with that other."""
     mesh, dofs = space.mesh, space.scalar.dofs
     cell_parts = components(mesh.f2t.compress(mesh.f2t[1] >= 0, axis=1), mesh.nelements)
-    cell_parts = (np.cumsum(cell_parts == np.arange(len(cell_parts))) - 1)[cell_parts]
+    cell_parts = np.unique(cell_parts, return_inverse=True)[1]
     facet_parts = cell_parts[mesh.f2t[0]]
     node_parts = np.zeros(space.nnodes, dtype=int)
     node_parts[mesh.facets] = facet_parts
@@ -75,8 +72,7 @@ def _parts(space: Space) -> tuple[Indices, Indices, Indices]:
     if dofs.edge_dofs.size:
         node_parts[dofs.edge_dofs[:, mesh.t2e]] = cell_parts
     end, facet = np.nonzero(node_parts[mesh.facets] != facet_parts)
-    pairs = np.array([mesh.facets[end, facet], facet_parts[facet]])
-    hinges, hinged_parts = np.unique(pairs, axis=1) if len(end) else pairs
+    hinges, hinged_parts = np.unique([mesh.facets[end, facet], facet_parts[facet]], axis=1)
     return node_parts, hinges, hinged_parts
 
 
@@ -91,33 +87,20 @@ class _Motions:
         self.count = self.places.max() + 1
         self.parameters = space.nodes.size + np.flatnonzero(parameters)
 
-    def _moves(self, nodes: Indices) -> Floats:
-        """Of one part, ``(motions, dim, nodes)``."""
-        arms = (self.space.nodes[:, nodes] - self.centre[:, None]) / self.size
-        return self.space.kinematics.rigid_motions(arms)
-
     def _of(self, nodes: Indices, parts: Indices) -> Floats:
         """The displacement of each node as one of its part's, ``(nodes, dim, motions)``."""
-        moves = self._moves(nodes)
+        arms = (self.space.nodes[:, nodes] - self.centre[:, None]) / self.size
+        moves = self.space.kinematics.rigid_motions(arms)
         by_part = np.zeros((len(nodes), self.space.dim, self.count, len(moves)))
         by_part[np.arange(len(nodes)), :, self.places[parts]] = moves.T
         return by_part.reshape(len(nodes), self.space.dim, self.count * len(moves))
 
-    def seen_by(self, matrix: csr_matrix, rows: Indices) -> Floats:
-        """How far each motion is from meeting each of those ``rows``."""
-        counts = matrix.indptr[rows + 1] - matrix.indptr[rows]
-        entries, places = ranges(matrix.indptr[rows], counts), np.arange(len(rows)).repeat(counts)
-        columns, weights = matrix.indices[entries], matrix.data[entries]
-        nodal = columns < self.space.nodes.size
-        nodes, axes = np.divmod(columns[nodal], self.space.dim)
-        moves = self._moves(nodes)[:, axes, np.arange(len(nodes))]
-        first = len(moves) * self.places[self.node_parts[nodes]]
-        seen = np.zeros((len(rows), self.count * len(moves) + len(self.parameters)))
-        where = places[nodal], first + np.arange(len(moves))[:, None]
-        np.add.at(seen, where, weights[nodal] * moves)
-        own = self.count * len(moves) + self.parameters.searchsorted(columns[~nodal])
-        np.add.at(seen, (places[~nodal], own), weights[~nodal])
-        return seen
+    def seen_by(self, rows: csr_matrix) -> Floats:
+        """How far each motion is from meeting each row."""
+        nodes = np.unique(rows.indices[rows.indices < self.space.nodes.size] // self.space.dim)
+        moves = self._of(nodes, self.node_parts[nodes])
+        nodal = rows[:, self.space.dofs(nodes).T.ravel()] @ moves.reshape(-1, moves.shape[2])
+        return np.hstack([nodal, rows[:, self.parameters].toarray()])
 
     def apart(self, hinges: Indices, others: Indices) -> Floats:
         """How far each motion pulls the hinges from their ``others`` parts."""

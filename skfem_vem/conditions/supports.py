@@ -5,7 +5,7 @@ from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
-from scipy.sparse import csr_matrix
+from scipy.sparse import csr_matrix, vstack
 
 from .._types import Floats, Indices, Mask
 from ..geometry.polygons import format_point
@@ -13,7 +13,7 @@ from ..solver.freedom import Freedom
 from ..space.space import Space
 from .linkage import Linkage, Rows
 from .protocols import Constraint
-from .ties import Outset, Turn, rows_of, stacked
+from .ties import Outset, Turn, rows_of
 
 # Two formulas for one displacement agree to this share of it, or to this share of the body's size.
 _SAME_VALUE, _SAME_PLACE = 1e-9, 1e-13
@@ -143,7 +143,7 @@ class Supports:
     def rows_at_rest(self) -> csr_matrix:
         """Every equation, to first order in the undeformed body."""
         tied = [group.jacobian(0 * self.start) for group in self._groups]
-        return stacked([self._unit_rows(np.flatnonzero(self._fixed)), *tied])
+        return csr_matrix(vstack([self._unit_rows(np.flatnonzero(self._fixed)), *tied]))
 
     def freedom(self, z: Floats) -> Freedom:
         return Freedom(self.free) if self.linkage is None else self.linkage.near(z).freedom

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from typing import NamedTuple, Protocol
 
 import numpy as np
-from scipy.sparse import csr_matrix, vstack
+from scipy.sparse import csr_matrix
 
 from .._types import Floats, Indices
 
@@ -87,8 +87,3 @@ def rows_of(columns: Indices, entries: Floats, width: int) -> csr_matrix:
     columns, entries = np.broadcast_arrays(columns, entries)
     starts = np.arange(len(columns) + 1) * columns.shape[1]
     return csr_matrix((entries.flatten(), columns.flatten(), starts), (len(columns), width), float)
-
-
-def stacked(matrices: Sequence[csr_matrix]) -> csr_matrix:
-    """Their rows, one below the other."""
-    return matrices[0] if len(matrices) == 1 else csr_matrix(vstack(matrices))

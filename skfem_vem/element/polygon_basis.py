@@ -1,12 +1,10 @@
 """The basis on a polygon mesh."""
 
-import math
-
 import numpy as np
 import skfem
 from skfem.assembly import Dofs
 from skfem.mapping import Mapping
-from skfem.refdom import RefTri
+from skfem.quadrature import get_quadrature_tri
 
 from .._types import Floats, Indices, Sparse
 from ..geometry.location import as_points
@@ -14,14 +12,12 @@ from ..mesh.polygon import MeshPolygon
 from ..mesh.topology import triangles_of
 from .elements import shape_table
 from .layout import check_fit
-from .quadrature import rule_on
 from .tabulation import cells_of
 from .virtual_basis import VirtualBasis, facet_element, first_rule, stacked_components
 
 # Inside a cell of four vertices or more, even ElementVEM1 is quadratic, and its mass is quartic.
 # The floor is the same for every element, so that bases of constants share their points with it.
 _LEAST_ORDER = 4
-_RULE_DIGITS = 1e-5  # a user may have typed the weights from a table
 
 
 class OnPolygons(VirtualBasis):
@@ -42,8 +38,8 @@ class OnPolygons(VirtualBasis):
         if mapping is not None and mapping.mesh.p is not mesh.p:
             raise ValueError("A polygon mesh has only its own mapping. Use mesh.morphed instead.")
         intorder = 2 * elem.maxdeg if intorder is None else intorder
-        X, W = quadrature or rule_on(
-            RefTri, max(intorder, _LEAST_ORDER) if mesh.cells.counts.max() > 3 else intorder
+        X, W = quadrature or get_quadrature_tri(
+            max(intorder, _LEAST_ORDER) if mesh.cells.counts.max() > 3 else intorder
         )
         if np.ndim(W) > 1:
             raise ValueError(
@@ -52,7 +48,7 @@ class OnPolygons(VirtualBasis):
                 "the supermesh's points, as docs/scikit-fem.md shows."
             )
         X, W = first_rule(X, W)
-        if not math.isclose(W.sum(), 0.5, rel_tol=_RULE_DIGITS):
+        if not np.isclose(W.sum(), 0.5):
             raise ValueError(
                 "On polygons, quadrature is a rule on the unit triangle. Use intorder."
             )

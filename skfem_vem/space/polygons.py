@@ -4,12 +4,11 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 import skfem
-from skfem.refdom import RefLine, RefTri
+from skfem.quadrature import get_quadrature_line, get_quadrature_tri
 
 from .._types import Floats, Indices, Mask
 from ..element.elements import local_triangles, projections_on, unknowns_on
 from ..element.projection import LinearProjection
-from ..element.quadrature import rule_on
 from ..element.shapes import barycentric_gradients, triangle_corners
 from ..engine.block import Block
 from ..geometry.ellipse import aspect_ratios
@@ -84,7 +83,7 @@ class PolygonSpace(VirtualSpace[LinearProjection], PlaneSpace):
         return aspect_ratios(self.mesh.p, self.mesh.cells[cells])
 
     def cell_samples(self, chosen: Mask) -> Iterator[Samples]:
-        X, W = rule_on(RefTri, self.cell_order)
+        X, W = get_quadrature_tri(self.cell_order)
         for group in self.groups(chosen):
             cells = group.projection
             corners = triangle_corners(cells, self.triangles(group))
@@ -110,7 +109,7 @@ class PolygonSpace(VirtualSpace[LinearProjection], PlaneSpace):
         return np.hstack([on_edges, [np.bincount(triangles.owners, part) for part in means]])
 
     def facet_rule(self, facets: Indices) -> FacetRule:
-        mapping, (X, W) = self.scalar.mapping, rule_on(RefLine, self.facet_order)
+        mapping, (X, W) = self.scalar.mapping, get_quadrature_line(self.facet_order)
         x = mapping.G(X, facets)
         normals = mapping.normals(X, self.mesh.f2t[0, facets], facets, None)
         return FacetRule(x, normals, mapping.detDG(X, facets) * W * self.kinematics.measure(x))
@@ -119,7 +118,7 @@ class PolygonSpace(VirtualSpace[LinearProjection], PlaneSpace):
         # On an edge a virtual function is a plain polynomial, whatever the size of its cell.
         rule = self.facet_rule(facets)
         line = skfem.ElementLineP1() if self.degree == 1 else skfem.ElementLineP2()
-        X, ends = rule_on(RefLine, self.facet_order)[0], self.mesh.facets[:, facets]
+        X, ends = get_quadrature_line(self.facet_order)[0], self.mesh.facets[:, facets]
         nodes = np.vstack([ends, self.mesh.nvertices + facets])[: self.degree + 1].T
         functions = [line.lbasis(X, k) for k in range(self.degree + 1)]
         values, slopes = map(np.dstack, zip(*functions, strict=True))
