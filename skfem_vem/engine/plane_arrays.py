@@ -1,6 +1,6 @@
 """The chain rule of ``plane_kernels`` in NumPy, for blocks too small to repay compiling it.
 
-It knows the variables that are at most quadratic: in ``F``, or in the deformed nodes ``z``.
+It knows the variables that are linear, or quadratic in ``F`` or in the deformed nodes ``z``.
 """
 
 from collections.abc import Sequence
@@ -20,6 +20,7 @@ from .variables import (
     SPIN,
     TRACE,
     Form,
+    Linear,
     Mirror,
     MirrorImaginary,
     Variable,
@@ -28,6 +29,7 @@ from .variables import (
 # Entries of the n × n matrices at a block's points. Below this NumPy takes about a millisecond for
 # a tangent, while numba takes hundreds to load, and the kernels many seconds to compile.
 _COMPILED_FROM = 2**14
+_OfNodes = Form | Mirror | MirrorImaginary
 _IDENTITY = np.eye(2).ravel()
 # Each function of the entries f of F is fᵀ C f / 2 + b · f, with one of these as C or as b.
 _CURVATURES: dict[Variable, Floats] = {NORM: 2 * np.eye(4), AREA: np.diag([1.0, -1, -1, 1])[::-1]}
@@ -43,11 +45,7 @@ def is_small(block: Block) -> bool:
 
 
 def is_quadratic(variable: Variable) -> bool:
-    return variable in _CURVATURES or variable in _SLOPES or _is_of_nodes(variable)
-
-
-def _is_of_nodes(variable: Variable) -> bool:
-    return isinstance(variable, Form | Mirror | MirrorImaginary)
+    return isinstance(variable, Linear | _OfNodes) or variable in _CURVATURES or variable in _SLOPES
 
 
 class PlaneArrays:
@@ -64,7 +62,13 @@ class PlaneArrays:
         self._unknowns = np.ascontiguousarray(2 * block.nodes.T[:, None] + np.arange(2)[:, None])
         self._gradients = np.ascontiguousarray(block.gradients.transpose(2, 3, 1, 0))
 
-        self._of_nodes = [variable for variable in variables if _is_of_nodes(variable)]
+        self._linear = [variable for variable in variables if isinstance(variable, Linear)]
+        self._linear_rows = [self._variables.index(variable) for variable in self._linear]
+        self._vectors = np.empty((m, q, len(self._linear), 2 * n))
+        for k, linear in enumerate(self._linear):
+            self._vectors[:, :, k] = block.coefficients[linear].reshape(m, q, 2 * n)
+
+        self._of_nodes = [variable for variable in variables if isinstance(variable, _OfNodes)]
         self._rows_of_nodes = [self._variables.index(variable) for variable in self._of_nodes]
         matrices = np.empty((m, q, len(self._of_nodes), n, 2, n, 2))
         for k, variable in enumerate(self._of_nodes):
@@ -100,11 +104,25 @@ class PlaneArrays:
         d, (C, b) = self._relative(u), _polynomials(tuple(variables))
         f = self._gradient(d) + _IDENTITY[:, None]
         values = ((C @ f / 2 + b[..., None]) * f).sum(axis=1)
-        if rows := [row for row, variable in enumerate(variables) if _is_of_nodes(variable)]:
-            z = self._deformed(d)
-            own = np.einsum("mqvi,mi->vmq", self._nodal_slopes(z), z).reshape(-1, self.npoints)
-            values[rows] = own[[self._of_nodes.index(variables[row]) for row in rows]] / 2
+        others = self._linear_values(u) | self._nodal_values(d)
+        for row, variable in enumerate(variables):
+            if variable in others:
+                values[row] = others[variable].ravel()
         return values
+
+    def _linear_values(self, u: Floats) -> dict[Variable, Floats]:
+        if not self._linear:
+            return {}
+        d = u.take(self._unknowns).reshape(self._vectors.shape[3], -1)
+        changes = np.einsum("mqvi,im->vmq", self._vectors, d)
+        return {own: own.at_rest + row for own, row in zip(self._linear, changes, strict=True)}
+
+    def _nodal_values(self, d: Floats) -> dict[Variable, Floats]:
+        if not self._of_nodes:
+            return {}
+        z = self._deformed(d)
+        values = np.einsum("mqvi,mi->vmq", self._nodal_slopes(z), z) / 2
+        return dict(zip(self._of_nodes, values, strict=True))
 
     def integrate(
         self,
@@ -124,6 +142,7 @@ class PlaneArrays:
         d, (C, b) = self._relative(u), _polynomials(self._variables)
         f, B = self._gradient(d).T + _IDENTITY, self._strains
         D = (f @ C.reshape(-1, 4).T + b.ravel()).reshape(m, q, count, 4) @ B  # ∂variables/∂u
+        D[:, :, self._linear_rows] = self._vectors
         if self._of_nodes:
             D[:, :, self._rows_of_nodes] = self._nodal_slopes(self._deformed(d))
         forces = np.einsum("mqv,mqvi->im", weighted(derivatives.slopes), D)
@@ -150,7 +169,7 @@ class PlaneArrays:
 
 @cache
 def _polynomials(variables: tuple[Variable, ...]) -> tuple[Floats, Floats]:
-    """``C`` and ``b`` of each variable; zero for those of the nodes."""
+    """``C`` and ``b`` of each variable; zero unless it is a function of ``F``."""
     C = [_CURVATURES.get(variable, np.zeros((4, 4))) for variable in variables]
     return np.array(C), np.array([_SLOPES.get(variable, np.zeros(4)) for variable in variables])
 

@@ -4,6 +4,7 @@ The material sees the hoop strain at the centroid alone, so without this a plate
 turn into a cone for nothing. ``docs/default-stabilization.md`` derives it.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import autograd.numpy as anp
@@ -15,7 +16,6 @@ from ..engine.block import Coefficients
 from ..engine.derivatives import Density
 from ..engine.variables import SPIN, TRACE, Linear, Values
 from ..material.constants import Moduli
-from .quadratic_fit import QuadraticFit
 
 
 @dataclass(frozen=True)
@@ -56,13 +56,13 @@ def hoop_slopes(cells: LinearProjection, hoop: Floats, growth: Floats | None) ->
 
 
 def hoop_coefficients(
-    cells: LinearProjection, slopes: Floats, fit: QuadraticFit, moduli: Moduli
+    cells: LinearProjection, slopes: Floats, forces_of: Callable[[Floats], Floats], moduli: Moduli
 ) -> Coefficients:
-    """Those of ``HOOP_BENDING``, from the ``hoop_slopes``."""
+    """Those of ``HOOP_BENDING``, from the ``hoop_slopes`` and a function for ``∂S/∂d``."""
     # A hoop strain x or y with no other stress shrinks the plane by ν x or ν y.
     x, y = cells.corners.T
     fields = -moduli.nu * np.array([[(x * x - y * y) / 2, x * y], [x * y, (y * y - x * x) / 2]])
-    forces = np.array([fit.forces(field) for field in fields]) / cells.areas
+    forces = np.array([forces_of(field) for field in fields]) / cells.areas
     stiffness = moduli.E * cells.covariance + np.einsum("kiam,liam->mkl", fields, forces)
 
     root = np.linalg.cholesky(stiffness)

@@ -5,30 +5,46 @@
 
 from collections.abc import Iterator
 
+import autograd.numpy as anp
 import numpy as np
-from numpy.typing import NDArray
 
-from .._types import Floats
-from .frame import PrincipalFrame, principal_axes
+from .._types import Floats, Traced
+from ..element.projection import LinearProjection
+from ..engine.block import Block
+from ..engine.derivatives import Density
+from ..engine.variables import SPIN, TRACE, Form, Mirror, MirrorImaginary, Values
+from .frame import PrincipalFrame
+
+PLAIN = Form("the mean of S over all rotations")
+_MIRROR = Mirror("the rest of S")
+_MIRROR_IMAGINARY = MirrorImaginary("the rest of S, had the cell turned by 45°", _MIRROR)
+
+
+def _corotated(v: Values) -> Traced:
+    """``Re(e^(-2iθ) mirror)``, where ``θ`` is the angle of the rotation in ``F``."""
+    turned = v[SPIN] * (v[_MIRROR_IMAGINARY] * v[TRACE] - v[_MIRROR] * v[SPIN])
+    return v[_MIRROR] + turned * (2 / (anp.square(v[TRACE]) + anp.square(v[SPIN])))
+
+
+COROTATED_MIRROR = Density(_corotated, (TRACE, SPIN), (_MIRROR, _MIRROR_IMAGINARY))
 
 
 class QuadraticFit:
-    """The energy of the quadratic field that explains ``d``, but no more than ``springs`` charge.
+    """The energy of the quadratic field that explains ``d``, but no more than springs charge.
 
     Its matrix is ``springs - Σ r rᵀ``, where each relief ``r`` has both components at each vertex.
 
     Args:
-        springs: ``(m, n, n)``, blind to linear fields.
-        bulk: The bulk modulus in the plane.
+        fields: The ``unit_fields``.
+        at_vertices, slivers: The ``vertex_springs`` and the ``sliver_springs``, times their moduli.
     """
 
     def __init__(
-        self, frame: PrincipalFrame, areas: Floats, springs: Floats, mu: float, bulk: float
+        self, cells: LinearProjection, fields: Floats, at_vertices: Floats, slivers: Floats | float
     ) -> None:
-        fields = np.array(list(_unit_fields(frame, areas, mu, bulk)))
+        springs = at_vertices[:, None, None] * cells.remainder.mT @ cells.remainder + slivers
         self._springs = np.ascontiguousarray(np.moveaxis(springs, 0, -1))
-        find = _hourglass_reliefs if len(self._springs) == 4 else _reliefs
-        self._reliefs = find(self._springs, fields)
+        self._reliefs, self._per_area = _reliefs(self._springs, fields), 1 / cells.areas
 
     def forces(self, d: Floats) -> Floats:
         """``∂S/∂d``, for ``d`` of shape ``(2, n, m)``."""
@@ -37,14 +53,15 @@ class QuadraticFit:
             "ikam,km->iam", self._reliefs, relieved
         )
 
-    def forms(self) -> tuple[Floats, NDArray[np.complexfloating]]:
-        """The coefficients ``(m, n, n)`` of a ``Form`` and a ``Mirror`` whose sum is ``S``."""
+    def put_on(self, block: Block) -> None:
+        """Gives it a ``Form`` and a ``Mirror`` whose sum is ``S`` for each unit of area."""
         x, y = self._reliefs / np.sqrt(2)
         xx, yy, xy = (np.einsum("kam,kbm->abm", *pair) for pair in [(x, x), (y, y), (x, y)])
         yx = xy.swapaxes(0, 1)
         plain, mirror = self._springs - xx - yy - xy + yx, np.empty(xx.shape, dtype=complex)
         mirror.real, mirror.imag = yy - xx, xy + yx
-        return np.moveaxis(plain, -1, 0), np.moveaxis(mirror, -1, 0)
+        for variable, form in [(PLAIN, plain), (_MIRROR, mirror)]:
+            block.coefficients[variable] = np.moveaxis(form * self._per_area, -1, 0)[:, None]
 
 
 def relief_weights(charges: Floats, modes: Floats) -> Floats:
@@ -63,20 +80,15 @@ def _reliefs(springs: Floats, fields: Floats) -> Floats:
     return np.einsum("kiam,klm->ilam", pulls, np.ascontiguousarray(np.moveaxis(weights, 0, -1)))
 
 
-def _hourglass_reliefs(springs: Floats, fields: Floats) -> Floats:
-    """The same for four vertices, whose springs have rank one: a 2 × 2 problem, not 6 × 6."""
-    diagonal = np.einsum("aam->am", springs)
-    column = np.take_along_axis(springs, diagonal.argmax(axis=0)[None, None], axis=1)[:, 0]
-    root = column / np.sqrt(diagonal.max(axis=0))
-    seen = np.einsum("am,kiam->kim", root, fields)
-    (xx, xy), (_, yy) = np.einsum("kim,kjm->ijm", seen, seen)
-    mean, radius, modes = principal_axes(xx, xy, yy)
-    charges = np.maximum([mean + radius, mean - radius], 1)
-    return np.ascontiguousarray(modes.swapaxes(0, 1) * np.sqrt(1 - 1 / charges))[:, :, None] * root
+def unit_fields(frame: PrincipalFrame, areas: Floats, mu: float, bulk: float) -> Floats:
+    """Six quadratic fields, orthonormal in their energy, at the vertices: ``(6, 2, n, m)``.
+
+    ``bulk`` is the bulk modulus in the plane.
+    """
+    return np.array(list(_unit_fields(frame, areas, mu, bulk)))
 
 
 def _unit_fields(frame: PrincipalFrame, areas: Floats, mu: float, bulk: float) -> Iterator[Floats]:
-    """Six quadratic fields, orthonormal in their energy, at the vertices, each ``(2, n, m)``."""
     direct, coupled = (1 / bulk + 1 / mu) / 4, (1 / bulk - 1 / mu) / 4  # the compliances
     lateral = direct - coupled**2 / direct
     for k in (0, 1):  # x runs along one principal axis, then along the other

@@ -19,10 +19,12 @@ _SHEAR_SHARE = 1 / 4
 _UNSEEN_POWERS = (3, 4)  # the lowest that a second-order projection misses
 
 
-def first_order_springs(cells: LinearProjection, frame: PrincipalFrame) -> Floats:
-    """In bending moduli: ``∫ |∇d|²`` of the hourglass on a rectangle of the cell's aspect ratio."""
-    ratio = frame.aspect_ratios[:, None, None]
-    return (ratio + 1 / ratio) / 3 * cells.remainder.mT @ cells.remainder
+def vertex_springs(frame: PrincipalFrame) -> Floats:
+    """The stiffness ``(m,)`` at each vertex of a first-order cell, in bending moduli.
+
+    It gives ``∫ |∇d|²`` for the hourglass on a rectangle of the cell's aspect ratio.
+    """
+    return (frame.aspect_ratios + 1 / frame.aspect_ratios) / 3
 
 
 def sliver_springs(cells: LinearProjection, triangles: Triangles) -> Floats | float:

@@ -18,12 +18,14 @@ from skfem_vem.engine.tiles import tiled
 
 RUBBER = vem.MooneyRivlin(E=200, nu=0.499)
 FIBRES = vem.Material(lambda F: 9 * (F[0, 0] ** 2 + F[1, 0] ** 2 - 1) ** 2 + RUBBER.psi(F))
+SPRINGS = vem.Stabilization(lambda F, d, cells: cells.mu * (d**2).sum(axis=(0, 1)))
 SOLIDS = {
     "squares": lambda: solid_on(square("SQ1", 2), RUBBER),
     "Voronoi": lambda: solid_on(square("VRN", 2), RUBBER),
     "concave": lambda: solid_on(square("IS&S", 1), RUBBER),
     "fibres": lambda: solid_on(square("VRN", 2), FIBRES),
     "the paper's": lambda: solid_on(square("VRN", 2), RUBBER, TAYLOR),
+    "a user's": lambda: solid_on(square("VRN", 2), RUBBER, SPRINGS),
     "second order": lambda: solid_on(square("VRN", 2), RUBBER, order=2),
     "Q2": lambda: vem.Solid(
         vem.Basis(skfem.MeshQuad().refined(2), skfem.ElementVector(skfem.ElementQuad2())), RUBBER
@@ -71,12 +73,14 @@ def test_they_agree_on_a_folding_cell(monkeypatch):
     assert_both_paths_agree(SOLIDS["squares"], u, monkeypatch)
 
 
-def test_the_stabilizations_recordings_agree_with_autograd():
-    densities = SOLIDS["squares"]()._body.assembler.terms[0].densities
-    assert densities and all(density.is_fixed for density in densities)
-    random = np.random.default_rng(0)
-    for density in densities:
-        values = {variable: random.uniform(0.5, 2, 20) for variable in density.variables}
+@pytest.mark.parametrize("name", ["squares", "Voronoi"])
+def test_the_stabilizations_recordings_agree_with_autograd(name):
+    solid = SOLIDS[name]()
+    term = solid._body.assembler.material_terms[-1]
+    assert term.densities and all(density.is_fixed for density in term.densities)
+    random, names = np.random.default_rng(0), term.batches[0].measure(bent(solid))
+    for density in term.densities:
+        values = {name: random.uniform(0.5, 2, 20) for name in names}
         traced = Density(density.function, density.curved, density.linear, is_fixed=False)
         for order in range(3):
             pairs = density.expansion(values, order), traced.expansion(values, order)
