@@ -64,7 +64,7 @@ class Analysis(Protocol):
 def analyse(lower: csc_matrix, dim: int) -> Analysis:
     """Of the pattern of a lower triangle in CSC format, from a mesh in ``dim`` dimensions."""
     if rslab is None:
-        return _SuperLUAnalysis(lower, dim)
+        return SuperLUAnalysis(lower, dim)
     # rslab finds that a node's unknowns go together, and orders the graph of the nodes. Nested
     # dissection takes longer to find than minimum degree, and pays for that only in space.
     ordering = "amd" if dim == 2 else "metis"
@@ -106,7 +106,9 @@ def solve_with_pivoting(matrix: Sparse, b: Floats) -> Floats:
     return splu(matrix.tocsc()).solve(b)
 
 
-class _SuperLUAnalysis:
+class SuperLUAnalysis:
+    """An ``Analysis`` in name only, since SuperLU orders each matrix anew."""
+
     def __init__(self, lower: csc_matrix, dim: int) -> None:
         self._pattern, self._dim = lower, dim
 

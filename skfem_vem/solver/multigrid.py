@@ -15,7 +15,7 @@ from .._types import Floats, Mask
 from . import block_kernels as kernels
 from . import blocks
 from .block_kernels import Blocks, Range
-from .factors import analyse
+from .factors import SuperLUAnalysis, analyse
 from .krylov import Operator
 from .smoother import Smoother
 from .vectors import norm
@@ -77,7 +77,9 @@ class _Factorized:
     def __init__(self, matrix: csr_matrix, dim: int) -> None:
         diagonal = matrix.diagonal()
         lower = csc_matrix(tril(matrix) + diags(np.abs(diagonal).max() * (diagonal == 0)))
-        self._factors = analyse(lower, dim).factor(lower.data)
+        # In the plane SuperLU is as fast at this size, and spares rslab's 25 MB of fresh memory.
+        analysis = SuperLUAnalysis(lower, dim) if dim == 2 else analyse(lower, dim)
+        self._factors = analysis.factor(lower.data)
         if self._factors.inertia[0] < len(diagonal):
             raise RuntimeError(_INDEFINITE)
 
