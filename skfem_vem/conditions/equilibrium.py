@@ -20,7 +20,7 @@ from .interior import Interior
 from .linearized import LONGEST_TURN, Linearized, Parts
 from .loads import Applied, Loads, Shares
 from .protocols import Placed
-from .restraint import check_restraint
+from .restraint import check_restraint, is_clamped
 from .state import State, joined, parted
 from .supports import Supports
 from .ties import Outset, Turn, rows_of
@@ -75,8 +75,9 @@ class Equilibrium:
             NodalContact(space, obstacle, supports.mobility, start.u, start.pressing)
             for obstacle in placed.obstacles
         ]
-        spares = [rows.matrix for rows in supports.spares]
-        supports.add_spares(check_restraint(space, self._holds(start.u, 0, self.contacts), spares))
+        if supports.linkage or not is_clamped(space, supports.free):
+            holds = self._holds(start.u, 0, self.contacts)
+            supports.add_spares(check_restraint(space, holds, [s.matrix for s in supports.spares]))
         self._parts = Parts(space, interior, self.applied, supports, self.contacts)
 
         u, parameters = parted(supports.start, len(start.u))

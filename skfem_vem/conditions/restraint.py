@@ -15,6 +15,15 @@ _LOOSE = 1e-8  # a unit motion that moves the supports less than this is free, b
 _DIGITS = 9  # of a free motion that are more than round-off
 
 
+def is_clamped(space: Space, free: Mask) -> bool:
+    """Whether the cells are one part, with a facet whose vertices have no ``free`` unknown.
+
+    That is the usual case, and far quicker to tell than ``check_restraint``.
+    """
+    moves = free.reshape(-1, space.dim).T.take(space.mesh.facets, axis=1).any(axis=(0, 1))
+    return not (moves.all() or _cell_parts(space).any())
+
+
 def check_restraint(space: Space, rows: csr_matrix, spares: Sequence[csr_matrix] = ()) -> list[int]:
     """That ``rows @ z = 0`` leaves no rigid motion free, and which ``spares`` it takes for that.
 
@@ -58,11 +67,15 @@ def _unstopped(equations: Floats) -> Floats:
     return combinations[strengths <= _LOOSE]
 
 
+def _cell_parts(space: Space) -> Indices:
+    sides = space.mesh.f2t
+    return components(sides.compress(sides[1] >= 0, axis=1), space.mesh.nelements)
+
+
 def _parts(space: Space) -> tuple[Indices, Indices, Indices]:
     """One part for each node; and the vertices that are in another as well, with that other."""
     mesh, dofs = space.mesh, space.scalar.dofs
-    cell_parts = components(mesh.f2t.compress(mesh.f2t[1] >= 0, axis=1), mesh.nelements)
-    cell_parts = np.unique(cell_parts, return_inverse=True)[1]
+    cell_parts = np.unique(_cell_parts(space), return_inverse=True)[1]
     facet_parts = cell_parts[mesh.f2t[0]]
     node_parts = np.zeros(space.nnodes, dtype=int)
     node_parts[mesh.facets] = facet_parts
