@@ -23,6 +23,7 @@ class Block:
         gradients: Of the shape functions, ``(m, q, n, dim)``.
         points: ``(m, q, dim)``, where a material is to be evaluated.
         positions: Of the nodes, relative to the cell, ``(m, n, dim)``, for variables of those.
+            Forms that ignore linear fields need none, and then see the displacement alone.
         coefficients: Of the variables that have any.
         constants: What the densities need besides.
         is_cut: Whether it is a piece of a larger block.

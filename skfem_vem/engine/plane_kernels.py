@@ -51,14 +51,14 @@ def _inner(A: Floats, B: Floats) -> Lanes:
 
 @helper
 def _locate(u: Floats, nodes: Indices, X: Floats, d: Floats, z: Floats, shift: Floats) -> None:
-    """The motion ``d`` less the first node's ``shift``, and the deformed nodes ``z``, if needed."""
+    """The motion ``d`` less the first node's ``shift``, and ``z = X + d``. No ``X`` means 0."""
     gather(u, nodes, d)
     numbers = by_lane(shift)
     for i in range(2):
         for c in range(WIDTH):
             numbers[i, c] = u[2 * np.uint32(nodes[0, c]) + i]
-        for a in range(X.shape[1]):
-            z[i, a] = X[i, a] + d[i, a]
+        for a in range(d.shape[1]):
+            z[i, a] = X[i, a] + d[i, a] if X.shape[1] else d[i, a]
 
 
 @helper

@@ -1,7 +1,6 @@
 """A block of plane cells, laid out for ``plane_kernels``."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from functools import cache
 from itertools import product
 
@@ -56,8 +55,6 @@ class PlaneTiles(TiledCells[kernels.Rings]):
                 forms += [block.coefficients[variable].real, block.coefficients[variable].imag]
             elif isinstance(variable, MirrorImaginary):
                 codes[variable] = kernels.MIRROR_IM, codes[variable.real][1]
-        if not forms and not rings.size:  # nothing else needs the deformed nodes
-            block = replace(block, positions=None)
         super().__init__(block, variables, codes, vectors, forms, (tiled(rings), *edges))
 
     def measure(self, u: Floats, variables: Sequence[Variable]) -> Floats:

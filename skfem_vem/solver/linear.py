@@ -110,9 +110,18 @@ class LinearSolver:
             )
 
     def solve(
-        self, matrix: Sparse, rhs: Floats, tolerance: float, symmetric: bool = True
+        self,
+        matrix: Sparse,
+        rhs: Floats,
+        tolerance: float,
+        symmetric: bool = True,
+        noise: float = 0.0,
     ) -> Floats | None:
-        """The solution, at least to the relative ``tolerance``; None if the matrix is singular."""
+        """The solution, at least to the relative ``tolerance``; None if the matrix is singular.
+
+        Factors may leave a residual of ``noise``, the size of the round-off in ``rhs``. The load on
+        a very slender body can be as small as that.
+        """
         b = self._on_free(rhs.astype(float))
         if not b.any():
             return b
@@ -129,7 +138,7 @@ class LinearSolver:
         for method in [self._symmetric if symmetric else self._unsymmetric, self._superlu]:
             with suppress(RuntimeError):  # a zero pivot
                 for x in method(matrix, b):
-                    if self._is_good(matrix, x, b, residuals.GOOD):
+                    if self._is_good(matrix, x, b, residuals.GOOD, noise):
                         return x
         return None
 
@@ -207,9 +216,11 @@ class LinearSolver:
     def _times(self, matrix: Sparse, x: Floats) -> Floats:
         return self._on_free(matrix @ x)
 
-    def _is_good(self, matrix: Sparse, x: Floats, b: Floats, tolerance: float) -> bool:
-        times = partial(self._times, matrix)
-        return residuals.is_good(times, matrix.diagonal, x, b, tolerance, self._worst_residual)
+    def _is_good(
+        self, matrix: Sparse, x: Floats, b: Floats, tolerance: float, noise: float = 0.0
+    ) -> bool:
+        times, worst = partial(self._times, matrix), max(self._worst_residual, noise / norm(b))
+        return residuals.is_good(times, matrix.diagonal, x, b, tolerance, worst)
 
     def _block(self, matrix: Sparse) -> Sparse:
         return csr_matrix(matrix[self.free][:, self.free])

@@ -18,6 +18,7 @@ from .petsc_matrix import PETSc, SharedMatrix
 from .problem import Linearization, State
 from .residuals import FINEST, GOOD, SLACK, USELESS, is_good
 from .tangent import Pattern, TangentSolver
+from .vectors import norm
 
 _MULTIGRID: dict[str, object] = {
     "pc_type": "gamg",
@@ -125,7 +126,7 @@ class PetscSolver(TangentSolver):
             return x
         if not has_mumps():
             solver, matrix = self._gathered(equations)
-            return solver.solve(matrix, b, tolerance, equations.symmetric)
+            return solver.solve(matrix, b, tolerance, equations.symmetric, norm(equations.noise))
         factors = self._factors(equations.symmetric)
         x = None if factors is None else equations.freedom.gathered(self._shared.solve(factors, b))
         return x if x is not None and self._is_good(equations, x, b, GOOD) else None
@@ -207,7 +208,8 @@ class PetscSolver(TangentSolver):
         def times(x: Floats) -> Floats:
             return equations.freedom.gathered(equations.times(x))
 
-        return is_good(times, equations.diagonal, x, b, aim)
+        worst = max(USELESS, norm(equations.noise) / norm(b))  # as in LinearSolver
+        return is_good(times, equations.diagonal, x, b, aim, worst)
 
     def _probed(self, equations: Linearization[State]) -> bool | None:
         """As ``IterativeSolver.is_definite``, and never with a preconditioner of the user's."""

@@ -9,6 +9,7 @@ from .._types import Floats, Indices, Sparse
 from .iterative import IterativeSolver
 from .linear import LinearSolver
 from .problem import Linearization, State
+from .vectors import norm
 
 Pattern = tuple[Indices, Indices]
 _SOFT_TOLERANCE = 0.3  # with which Newton's method takes no more steps than with exact solves
@@ -51,7 +52,7 @@ class TangentSolver:
             solver, matrix = self.reduced(equations)
             if self._iterative and not (self._iterative.gave_up or solver.can_factorize):
                 return None  # a smaller load step may stay definite
-            q = solver.solve(matrix, b, tolerance, equations.symmetric)
+            q = solver.solve(matrix, b, tolerance, equations.symmetric, norm(equations.noise))
         return None if q is None else equations.freedom.spread(q)
 
     def can_judge(self, equations: Callable[[], Linearization[State]]) -> bool:

@@ -50,6 +50,7 @@ class _Cells:
         self.bending_modulus = 4 * self.mu * self.bulk / (self.mu + self.bulk)
         most_vertices = space.mesh.cells.counts[chosen].max()
         self.volume = space.kinematics.exact_volume(space.degree, most_vertices, law)
+        self._has_hoop = space.kinematics.hoop(space.nodes[:, :1]) is not None
 
     def second_order_term(self) -> Term:
         """Bending is in the projection, so plain springs will do."""
@@ -78,8 +79,7 @@ class _Cells:
                 barrier.triangles.append(watcher)
                 yield block
 
-        has_hoop = space.kinematics.hoop(space.nodes[:, :1]) is not None
-        densities = _DENSITIES[kind] + HOOP_BENDING * has_hoop
+        densities = _DENSITIES[kind] + HOOP_BENDING * self._has_hoop
         return MaterialTerm(blocks(), self.medium, self.law, self.volume, *densities)
 
     def _first_order_block(self, kind: _Fit, group: PolygonGroup, triangles: Triangles) -> Block:
@@ -99,7 +99,9 @@ class _Cells:
 
     def _block(self, group: PolygonGroup) -> Block:
         block = self.space.block(group)
-        block.positions = group.projection.nodes
+        # Otherwise all forms ignore linear fields, and the positions would only add round-off.
+        if self._has_hoop:
+            block.positions = group.projection.nodes
         block.coefficients |= self.volume.coefficients(group.projection, block)
         return block
 

@@ -63,6 +63,27 @@ def test_tiny_loads_give_the_linear_answer(size):
     assert small == pytest.approx(reference * size / 1e-4, rel=1e-4, abs=1e-15)
 
 
+@pytest.mark.parametrize("family", ["SQ1", "DQ2S", "VRN"])
+def test_no_round_off_at_rest_drowns_a_vanishing_load(family):
+    solid = solid_of("VEM1", vem.NeoHookean(E=200, nu=0.49995), family=family)
+    small, reference = (solid.solve(CLAMP, vem.Traction("top", x=t)).u / t for t in (1e-12, 1e-6))
+    assert small == pytest.approx(reference, abs=1e-5 * reference.max())
+
+
+@pytest.mark.parametrize(("order", "length"), [(1, 1500), (2, 800)])
+@pytest.mark.parametrize("sag", [1e-5, 1e-2])
+@pytest.mark.parametrize("seed", range(4))
+def test_a_very_slender_rubber_strip_bends_as_a_beam(order, length, sag, seed):
+    """Its load is as small as the round-off in the forces across its cells."""
+    rng, nu = np.random.default_rng(seed), 0.499
+    depth, cells = 10 ** rng.uniform(-1, 1), rng.integers(15, 25)
+    mesh = vem.MeshPolygon.init_tensor(np.linspace(0, length * depth, cells + 1), [0, depth])
+    solid = solid_on(mesh.with_defaults(), vem.NeoHookean(E=200, nu=nu), order=order)
+    traction = sag * 200 / (4 * (1 - nu**2) * length**2)  # from P L³ / 3 E' I
+    bent = solid.solve(vem.Displacement("left", 0, 0), vem.Traction("right", y=traction))
+    assert bent.u.max() == pytest.approx(sag * length * depth, rel=0.02)
+
+
 def test_a_half_turn_is_followed():
     def turn(angle):
         c, s = np.cos(angle) - 1, np.sin(angle)
