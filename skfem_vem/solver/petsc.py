@@ -129,7 +129,8 @@ class PetscSolver(TangentSolver):
             return solver.solve(matrix, b, tolerance, equations.symmetric, norm(equations.noise))
         factors = self._factors(equations.symmetric)
         x = None if factors is None else equations.freedom.gathered(self._shared.solve(factors, b))
-        return x if x is not None and self._is_good(equations, x, b, GOOD) else None
+        worst = max(USELESS, norm(equations.noise) / norm(b))  # as LinearSolver allows its factors
+        return x if x is not None and self._is_good(equations, x, b, GOOD, worst) else None
 
     def is_definite(self, equations: Linearization[State]) -> bool:
         self._shared.fill(equations.tangent)
@@ -204,11 +205,17 @@ class PetscSolver(TangentSolver):
         is_good = solver.getConvergedReason() > 0 and self._is_good(equations, x, b, aim)
         return x if is_good else None
 
-    def _is_good(self, equations: Linearization[State], x: Floats, b: Floats, aim: float) -> bool:
+    def _is_good(
+        self,
+        equations: Linearization[State],
+        x: Floats,
+        b: Floats,
+        aim: float,
+        worst: float = USELESS,
+    ) -> bool:
         def times(x: Floats) -> Floats:
             return equations.freedom.gathered(equations.times(x))
 
-        worst = max(USELESS, norm(equations.noise) / norm(b))  # as in LinearSolver
         return is_good(times, equations.diagonal, x, b, aim, worst)
 
     def _probed(self, equations: Linearization[State]) -> bool | None:
