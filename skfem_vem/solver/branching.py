@@ -106,22 +106,38 @@ class Branching(Generic[State]):
         curved. Newton's method would leave it, so the direction is held while all else converges.
         """
         amplitude, last, taken = self._telling(mode, amplitude), None, 0.0
+        mode = self._off_a_ridge(mode, amplitude)
         for _ in range(_MAX_TURNS):
-            others, across = self.others(mode), np.append(mode, 0)
-            point = self._held(mode, amplitude)
-            if isinstance(point, Failure):
+            turn = self._downhill(mode, amplitude)
+            if turn is None:
                 break
-            free = self._corrector.correction(point.equations, point.load, 0 * across, across)
-            turn = 0 * mode if free is None else (np.array(others) @ free[:-1]) @ others / amplitude
-            turn *= -1 if dot(turn, point.equations.rhs) < 0 else 1  # downhill
             # The tangent's errors may hide so small a stiffness. A secant measures it.
             gain = 1.0 if last is None else taken / max(norm(turn - last), TINY)
             last, taken = turn, min(gain * norm(turn), _WIDEST_TURN)
             if taken < _TURNED:
                 break
-            turn = turn * taken / norm(turn)
-            mode = (mode + turn) / norm(mode + turn)
+            mode = _unit(mode + taken * _unit(turn))
         return mode
+
+    def _off_a_ridge(self, mode: Floats, amplitude: float) -> Floats:
+        """A direction beside ``mode`` if the energy falls that way, and else ``mode`` itself.
+
+        In a plane of symmetry nothing turns a direction, even if its branch is the least stable.
+        """
+        aside = _unit(np.sum(self.others(mode), axis=0))
+        beside = _unit(mode + _WIDEST_TURN * aside)
+        turn = self._downhill(beside, amplitude)
+        return beside if turn is not None and dot(turn, aside) > _TURNED else mode
+
+    def _downhill(self, mode: Floats, amplitude: float) -> Floats | None:
+        """The turn of Newton's method, or its opposite; None if no equilibrium is held there."""
+        others, across = self.others(mode), np.append(mode, 0)
+        point = self._held(mode, amplitude)
+        if isinstance(point, Failure):
+            return None
+        free = self._corrector.correction(point.equations, point.load, 0 * across, across)
+        turn = 0 * mode if free is None else (np.array(others) @ free[:-1]) @ others / amplitude
+        return -turn if dot(turn, point.equations.rhs) < 0 else turn
 
     def _held(self, mode: Floats, amplitude: float) -> Point[State] | Failure:
         across, others = np.append(mode, 0), self.others(mode)
@@ -156,6 +172,10 @@ class Branching(Generic[State]):
     def _sideways(self, step: Floats) -> Floats:
         along = self._metric.unit(self._start.direction)
         return step - dot(self._metric.dual(along), step) * along
+
+
+def _unit(vector: Floats) -> Floats:
+    return vector / norm(vector)
 
 
 def _sign(mode: Floats) -> float:

@@ -272,7 +272,9 @@ def test_an_animation_in_space(tmp_path):
 
 
 @pytest.mark.filterwarnings("error::UserWarning")
-@pytest.mark.parametrize(("nu", "length"), [(0, 50), (0.3, 100), (0.4, 120), (0.45, 90)])
+@pytest.mark.parametrize(
+    ("nu", "length"), [(0, 50), (0.3, 100), (0.4, 120), (0.45, 90), (0.2, 200), (0.35, 260)]
+)
 def test_a_slender_square_column_buckles_though_its_second_mode_is_lost_in_round_off(nu, length):
     column = spatial.solid_on(spatial.box((1, length, 1), (1, 25, 1)), vem.NeoHookean(E=12, nu=nu))
     euler = vem.Traction("top", y=-((np.pi / 2 / length) ** 2))
