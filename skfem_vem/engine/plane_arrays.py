@@ -141,11 +141,16 @@ class PlaneArrays:
 
         d, (C, b) = self._relative(u), _polynomials(self._variables)
         f, B = self._gradient(d).T + _IDENTITY, self._strains
-        D = (f @ C.reshape(-1, 4).T + b.ravel()).reshape(m, q, count, 4) @ B  # ∂variables/∂u
+        by_f = (f @ C.reshape(-1, 4).T + b.ravel()).reshape(m, q, count, 4)
+        D = by_f @ B  # ∂variables/∂u
         D[:, :, self._linear_rows] = self._vectors
         if self._of_nodes:
             D[:, :, self._rows_of_nodes] = self._nodal_slopes(self._deformed(d))
-        forces = np.einsum("mqv,mqvi->im", weighted(derivatives.slopes), D)
+        # The stress comes first: its terms cancel, and then leave round-off that is in balance.
+        slopes, others = weighted(derivatives.slopes), self._linear_rows + self._rows_of_nodes
+        P = np.einsum("mqv,mqvk->mqk", slopes, by_f)
+        forces = np.einsum("mqk,mqki->im", P, B)
+        forces += np.einsum("mqv,mqvi->im", slopes[:, :, others], D[:, :, others])
         np.add.at(force, self._unknowns.ravel(), forces.ravel())
         if not data.size:
             return

@@ -73,6 +73,14 @@ def _entry_slopes(F: Entries, kind: int) -> Entries:
 
 
 @helper
+def _at_nodes(P: Floats, G: Floats, D: Floats) -> None:
+    """From a derivative with respect to the entries of ``F`` to that with respect to the nodes."""
+    xx, xy, yx, yy = P[0], P[1], P[2], P[3]
+    for a in range(G.shape[1]):
+        D[0, a], D[1, a] = xx * G[0, a] + xy * G[1, a], yx * G[0, a] + yy * G[1, a]
+
+
+@helper
 def _mirror(kind: int, first: int) -> tuple[int, int, float]:
     """Which forms act as the real and the imaginary part, and the sign of the latter."""
     return (first, first + 1, 1.0) if kind == MIRROR_RE else (first + 1, first, -1.0)
@@ -232,6 +240,7 @@ def integrate(
     d, z, forces, shift = empty(2, n), empty(2, n), empty(2, n), empty(2)
     D, HD, K = empty(len(codes), 2, n), empty(len(codes), 2, n), empty(size, size, 2, 2)
     own, H = empty(len(codes)), empty(len(curvatures))
+    P, stress, of_stress = empty(4), empty(4), empty(2, n)
     for tile in chosen:
         first, nodes = points[0] + tile * WIDTH * stride, tiles.nodes[tile]
         cells = min(WIDTH, (points[1] - first) // stride)
@@ -246,20 +255,24 @@ def integrate(
             weight, gradients = weights[tile, q], G[tile, q]
             F = _gradient(d, gradients, 1.0)
             weighted(slopes, first + q, stride, cells, weight, own)
+            clear(stress)
             for v in range(len(codes)):
                 kind, place = codes[v, 0], codes[v, 1]
                 if kind < LINEAR:
-                    P = _entry_slopes(F, kind)
-                    for a in range(n):
-                        D[v, 0, a] = P[0] * gradients[0, a] + P[1] * gradients[1, a]
-                        D[v, 1, a] = P[2] * gradients[0, a] + P[3] * gradients[1, a]
-                elif kind == LINEAR:
+                    P[0], P[1], P[2], P[3] = _entry_slopes(F, kind)
+                    _at_nodes(P, gradients, D[v])
+                    add_scaled(own[v], P, stress)
+                    continue
+                if kind == LINEAR:
                     scaled(1.0, vectors[tile, q, place], D[v])
                 elif kind == RING:
                     _ring_slopes(z, shift[0], rings[tile, q], terms, factors, D[v])
                 else:
                     _form_slopes(forms[tile, q], place, z, kind, D[v])
                 add_scaled(own[v], D[v], forces)
+            # The stress's terms cancel before they reach the nodes, so its round-off is in balance.
+            _at_nodes(stress, gradients, of_stress)
+            add_scaled(1.0, of_stress, forces)
             if data.size:
                 weighted(carried_slopes, first + q, stride, cells, weight, own)
                 _add_initial_stress(gradients, forms[tile, q], codes, own, K)

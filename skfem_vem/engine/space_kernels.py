@@ -200,6 +200,7 @@ def integrate(
     d, x, T, forces = empty(3, n), empty(3, n), empty(3, n), empty(3, n)
     F, B, A, K = empty(3, 3), empty(3, 3), empty(9, 9), empty(size, size, 3, 3)
     P, D = empty(len(codes), 3, 3), empty(len(codes), 3, n)
+    stress, of_stress = empty(3, 3), empty(3, n)
     own, carried, H = empty(len(codes)), empty(len(codes)), empty(len(curvatures))
     factors = empty(2, reliefs.shape[1] + 2 * (3 + len(codes)), 3, n)
     clear(T)
@@ -216,13 +217,16 @@ def integrate(
             gradient(d, gradients, 1.0, F)
             outer_sum(F, F, B)
             clear(A)
+            clear(stress)
             for v in range(len(codes)):
                 kind, place, slope = codes[v, 0], codes[v, 1], carried[v]
                 if kind < LINEAR:
                     _entry_slopes(F, B, kind, place, P[v])
                     times(P[v], gradients, D[v])
                     _add_entry_curvature(F, B, kind, slope, A)
-                elif kind == LINEAR:
+                    add_scaled(own[v], P[v], stress)
+                    continue
+                if kind == LINEAR:
                     scaled(1.0, vectors[tile, q, place], D[v])
                 elif kind == FORM:
                     spread(forms[tile, q, place], d, D[v])
@@ -236,6 +240,8 @@ def integrate(
                         F, gradients, d, springs[tile], reliefs[tile], D[v], slope, K, factors
                     )
                 add_scaled(own[v], D[v], forces)
+            times(stress, gradients, of_stress)
+            add_scaled(1.0, of_stress, forces)
             if data.size:
                 weighted(curvatures, first + q, stride, cells, weight, H)
                 count = _add_material_stiffness(codes, P, D, pairs, H, A, T, factors, count)
