@@ -80,6 +80,16 @@ def snapped(loads: Sequence[float]) -> str:
     )
 
 
+def lost_in_round_off(load: float, share: float) -> str:
+    """The warning about the last state that a further iteration would change by that ``share``."""
+    return (
+        f"Round-off leaves the state at {100 * load:.3g}% of the load in doubt: one more iteration "
+        f"would change it by {share:.0%}. It can also feign a snap or an instability. The body is "
+        "too slender, or the load too light. Use a thicker body, a heavier load, or a Poisson's "
+        "ratio farther from 0.5."
+    )
+
+
 def path_ended(load: float, steps: int, failure: Failure | None) -> str:
     """The message of a path that got stuck for that ``failure``, or else ran out of steps."""
     remedy = "Check that it can on this path, or raise max_steps."

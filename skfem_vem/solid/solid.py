@@ -147,7 +147,8 @@ class Solid:
             ConvergenceError: If the full load is out of reach. It holds the last converged state.
 
         Warns:
-            UserWarning: If the body snapped on the way, or if its equilibrium is unstable.
+            UserWarning: If the body snapped on the way, if its equilibrium is unstable, or if it
+                is so slender that round-off leaves the result in doubt.
         """
         body = self._body
         with self._team.together():

@@ -43,12 +43,14 @@ class Step(Generic[State]):
     Attributes:
         loads: At its start and its end, as are ``states``.
         last: The equations at the end.
+        correction: The Newton step that led there, or zero.
     """
 
     loads: tuple[float, float]
     states: tuple[State, State]
     first: Prediction
     last: Linearization[State]
+    correction: Floats
 
 
 class Newton(Generic[State]):
@@ -78,6 +80,7 @@ class Newton(Generic[State]):
         if isinstance(current, Failure):
             return current
         first, sizes = Prediction(0 * start.unknowns, 0, current.held), list[float]()
+        correction = first.step
         guard, budget = RollingGuard(self.solver), _MAX_FALL if falling else _MAX_ITERATIONS
         while not self.has_converged(current, sizes):
             if not falling and len(sizes) > _OPENING and sizes[-1] > 2 * max(sizes[:_OPENING]):
@@ -101,9 +104,9 @@ class Newton(Generic[State]):
             # A thin part peels off an obstacle node by node, and no smaller load step would help.
             peeling = len(sizes) > _OPENING and 0 < moved[1].held < held
             budget += peeling and sizes[-1] < sizes[-2]
-            state, current = moved
+            (state, current), correction = moved, step
             del moved
-        return Step(loads, (start, state), first, current)
+        return Step(loads, (start, state), first, current, correction)
 
     def has_converged(self, current: Linearization[State], sizes: list[float]) -> bool:
         """After Newton steps of these ``sizes``."""

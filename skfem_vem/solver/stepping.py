@@ -8,6 +8,7 @@ import numpy as np
 from .jumps import JumpTest
 from .newton import Newton, Step
 from .problem import Failure, Linearization, State
+from .refinement import refined
 from .vectors import norm
 
 _SMALLEST_STEP = 1e-4  # of the step that was asked for
@@ -17,6 +18,7 @@ _STUB = 1 / 4  # a rest of less than this share of a step is taken along with it
 _RESOLUTION = 1 / 100  # a limit point is located to this share of its load
 _PUSH = 5 * _RESOLUTION  # of a limit load: clearly beyond it
 _DISTINCT = 1e-3  # of a step's motion; converged states that differ by more are two
+_DOUBTFUL = 1 / 100  # of the displacement: as much as the error of a fair mesh
 
 
 class Stepper(Generic[State]):
@@ -26,6 +28,7 @@ class Stepper(Generic[State]):
         last: The equations at the last converged state.
         failure: Why the last abandoned step failed.
         snaps: The loads of the limit points that were jumped over.
+        doubts: The loads of the states that round-off leaves in doubt, each with the share that is.
     """
 
     def __init__(self, newton: Newton[State], jumps: JumpTest[State]) -> None:
@@ -33,6 +36,7 @@ class Stepper(Generic[State]):
         self.last: Linearization[State] | None = None
         self.failure = Failure.DIVERGED
         self.snaps: list[float] = []
+        self.doubts: list[tuple[float, float]] = []
         self._failures = 0
 
     def path(self, state: State, steps: int) -> Iterator[tuple[float, State]]:
@@ -46,6 +50,9 @@ class Stepper(Generic[State]):
                     return
                 if found and self.jumps.suspects(step):
                     step = self._retraced(step)
+                step, doubt = refined(self.newton, step)
+                if doubt > _DOUBTFUL:
+                    self.doubts.append((step.loads[1], doubt))
                 load, state, self.last = step.loads[1], step.states[1], step.last
                 yield load, state
 

@@ -101,6 +101,16 @@ def few_cells():
     agree(strip(WORLD.size, 1, 1), RUBBER, CLAMP, SHEAR)
 
 
+def slender():
+    """The load is as small as the round-off in the forces across the cells."""
+    nu, sag = 0.49995, 1e-7
+    for length in 700, 800, 900:
+        solid = vem.Solid(strip(23, 1, length), vem.NeoHookean(E=200, nu=nu), comm=WORLD)
+        traction = sag * 200 / (4 * (1 - nu**2) * length**2)  # from P L³ / 3 E' I
+        bent = solid.solve(vem.Displacement("left", 0, 0), vem.Traction("right", y=traction))
+        assert bent.u.max() == pytest.approx(sag * length, rel=0.003)
+
+
 def stability():
     root = vem.Displacement("left", x=0, y=0)
     for nu, modulus in (0, 12), (0.49995, 16):

@@ -59,6 +59,7 @@ def test_the_result_is_the_serial_one(case, ranks):
     [
         ("units_and_stages", 2),
         ("few_cells", 3),
+        ("slender", 2),
         ("stability", 2),
         ("snapping", 2),
         ("only_own_cells", 3),
