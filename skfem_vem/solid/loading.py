@@ -61,8 +61,8 @@ def load(
 
     last, loading = history[-1], Loading(history, problem.remarks)
     last.iterations = newton.iterations
-    if stepper.doubts:
-        loading.warnings.append(advice.lost_in_round_off(*stepper.doubts[-1]))
+    if stepper.doubt:
+        loading.warnings.append(advice.lost_in_round_off(*stepper.doubt))
     if stepper.snaps:
         loading.warnings.append(advice.snapped(stepper.snaps))
     if last.load < 1:

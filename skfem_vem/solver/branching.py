@@ -76,7 +76,7 @@ class Branching(Generic[State]):
         modes += list(self.modes) if len(self.modes) > 1 or not leans else []
         modes += [a + sign * b for a, b in combinations(self.modes, 2) for sign in (1, -1)]
         for number, mode in enumerate(modes):
-            mode = mode / norm(mode) * (1 if leans and not number else _sign(mode))
+            mode = _unit(mode) * (1 if leans and not number else _sign(mode))
             yield from (mode, -mode)
 
     def _first_point(self, mode: Floats) -> tuple[Point[State], Floats] | None:

@@ -28,7 +28,7 @@ class Stepper(Generic[State]):
         last: The equations at the last converged state.
         failure: Why the last abandoned step failed.
         snaps: The loads of the limit points that were jumped over.
-        doubts: The loads of the states that round-off leaves in doubt, each with the share that is.
+        doubt: The load of the last state that round-off leaves in doubt, and the share that is.
     """
 
     def __init__(self, newton: Newton[State], jumps: JumpTest[State]) -> None:
@@ -36,7 +36,7 @@ class Stepper(Generic[State]):
         self.last: Linearization[State] | None = None
         self.failure = Failure.DIVERGED
         self.snaps: list[float] = []
-        self.doubts: list[tuple[float, float]] = []
+        self.doubt: tuple[float, float] | None = None
         self._failures = 0
 
     def path(self, state: State, steps: int) -> Iterator[tuple[float, State]]:
@@ -52,7 +52,7 @@ class Stepper(Generic[State]):
                     step = self._retraced(step)
                 step, doubt = refined(self.newton, step)
                 if doubt > _DOUBTFUL:
-                    self.doubts.append((step.loads[1], doubt))
+                    self.doubt = step.loads[1], doubt
                 load, state, self.last = step.loads[1], step.states[1], step.last
                 yield load, state
 
