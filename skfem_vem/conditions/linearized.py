@@ -8,6 +8,7 @@ from functools import cached_property, partial
 import numpy as np
 from scipy.sparse import csr_matrix, diags
 
+from .._arrays import summed
 from .._types import Floats, Sparse
 from ..engine.stiff_volumes import stiff_volumes
 from ..solver.problem import Linearization, StiffPart, added
@@ -139,8 +140,26 @@ class Linearized:
             sliding=lambda step: max((c.sliding(step) for c in contacts), default=0),
             safe_share=partial(self._safe_share, contacts),
             along=partial(self._along, contacts, load, residual - pull),
+            times_closely=self._times_closely,
             towards=self.towards,
         )
+
+    def _times_closely(self, step: Floats) -> Floats:
+        """Each node's force from the others' motion relative to it, ``Σ K_ij (v_j - v_i)``.
+
+        A shift of the body takes no force, but for the round-off in the tangent's entries. In a
+        slender body that is as large as the stiffness against bending, and here it drops out.
+        """
+        space, entries = self._parts.space, self._tangent.tocoo()
+        # A turn does not move its centre, so only the axes of the shifts are left.
+        can_shift = space.kinematics.rigid_motions(np.zeros((space.dim, 1))).any(axis=(0, 2))
+        shift = (self._nodal(step).reshape(-1, space.dim) * can_shift).ravel()
+        own = entries.row - entries.row % space.dim + entries.col % space.dim
+        forces = entries.data * (step[entries.col] - self._padded(shift)[own])
+        product = space.team.summed(summed(entries.row, forces, len(step)))
+        for contact in self.contacts:  # an obstacle does resist a shift
+            product -= self._padded(contact.derivative @ shift)
+        return product
 
     def positions(self) -> Floats:
         return self._parts.space.nodes + self._parts.space.by_node(self._state.u)

@@ -111,6 +111,14 @@ def stayed(load: float) -> str:
     )
 
 
+def found_late(share: float) -> str:
+    return (
+        f"Round-off blurs the body's least stiffness, so a critical load is found about "
+        f"{share:.1%} too high, and the states before it pass for stable. The body is too slender. "
+        "Use a thicker one, or a Poisson's ratio farther from 0.5."
+    )
+
+
 def doubts(snapshot: Snapshot) -> list[str]:
     """The warnings about conditions that do not act as they were meant to."""
     missed = [

@@ -12,7 +12,9 @@ from ..results.snapshot import Snapshot
 from ..solver.newton import Newton
 from ..solver.path import Follower
 from ..space.regions import Region
+from . import advice
 
+_PROMISED = 1e-3  # of a critical load: how well the manual says that it is located
 _BAR = "path: {n} steps, {elapsed}{postfix}"
 
 
@@ -36,15 +38,16 @@ class Following:
         self._newton = Newton(problem, problem.linear_solver(for_a_path=True), tolerance)
         self.follower = Follower(self._newton)
         self.start = Snapshot(problem, regions, problem.initial, 0.0, 0)
+        self._critical = 0  # how many such points the path has had
 
     def states(self) -> Generator[Snapshot, None, None]:
         """Those after the start, until the path is stuck."""
-        problem, newton, last, critical = self.problem, self._newton, self.start, 0
+        problem, newton, last = self.problem, self._newton, self.start
         with progress_bar(self._progress, transient=True, bar_format=_BAR, miniters=0) as bar:
 
             def show(iterations: int) -> None:
-                words = f"load {last.load:.4g}, {critical} critical, {iterations} Newton iterations"
-                bar.set_postfix_str(words, refresh=False)
+                words = f"load {last.load:.4g}, {self._critical} critical"
+                bar.set_postfix_str(f"{words}, {iterations} Newton iterations", refresh=False)
                 bar.update(0)
 
             newton.on_iteration = show
@@ -55,9 +58,17 @@ class Following:
                 if point.equations.symmetric:
                     last.stable = point.index == 0
                 if mode is not None:
-                    last.mode, critical = _scaled(problem, mode), critical + 1
+                    last.mode = _scaled(problem, mode)
+                    self._critical += 1
                 bar.update(1)
                 yield last
+
+    def warnings(self) -> list[str]:
+        """What the user should know of the path so far."""
+        stays, bias = [advice.stayed(load) for load in self.follower.stayed], self.follower.bias
+        # A loaded start may have a neutral mode, whose softness is no fault of round-off.
+        is_telling = self._critical or not self.start.u.any()
+        return [advice.found_late(bias), *stays] if is_telling and bias > _PROMISED else stays
 
 
 def _scaled(problem: Equilibrium, mode: Floats) -> Floats:

@@ -227,13 +227,13 @@ class Solid:
             for snapshot in islice(states, max_steps):
                 solution = Solution(self, body, snapshot, solution.history)
                 if until(solution):
-                    stays = map(advice.stayed, path.follower.stayed)
-                    for message in [*stays, *advice.doubts(snapshot)]:
+                    for message in [*path.warnings(), *advice.doubts(snapshot)]:
                         warnings.warn(message, stacklevel=2)
                     return solution
         steps, reached = len(solution.history) - 1, solution.load_fraction
         failure = path.follower.failure if steps < max_steps else None
-        raise ConvergenceError(advice.path_ended(reached, steps, failure), solution, reached)
+        messages = [advice.path_ended(reached, steps, failure), *path.warnings()]
+        raise ConvergenceError(" ".join(messages), solution, reached)
 
     def solve_adaptively(
         self,

@@ -14,7 +14,7 @@ from .vectors import TINY, dot, norm
 
 _FIRST_STEP = 1 / 16  # of the longest safe one, on a new branch
 _FIRST_CHANGE = 0.01  # of the load, at most, in that step
-_SHORTENINGS = 6  # of that step, each to a quarter
+_SHORTENINGS = 8  # of that step, each to a quarter: down to a tenth of the thinnest plate's depth
 _LEANING = 0.01  # the cosine between a mode and the path's motion that shows an imperfection
 _MAX_TURNS = 12  # of a direction among repeated modes
 _WIDEST_TURN = np.pi / 16  # radians: a quarter of the way between two branches of a square

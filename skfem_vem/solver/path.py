@@ -41,11 +41,13 @@ class Follower(Generic[State]):
     """Attributes:
     failure: Why the last abandoned step failed.
     stayed: The loads at which the path lost its stability, and no other branch was found.
+    bias: As in ``Spectrum``.
     """
 
     def __init__(self, newton: Newton[State]) -> None:
         self.newton, self.failure = newton, Failure.DIVERGED
         self.stayed: list[float] = []
+        self.bias = 0.0
 
     def path(self, state: State) -> Iterator[Found[State]]:
         """From the equilibrium at load 0, with the load rising at first. Ends if it is stuck."""
@@ -54,7 +56,7 @@ class Follower(Generic[State]):
             self.failure = equations
             return
         self._spectrum = Spectrum(self.newton.solver, equations)
-        self._corrector = Corrector(self.newton, self._spectrum)
+        self._corrector, self.bias = Corrector(self.newton, self._spectrum), self._spectrum.bias
         here = self._corrector.point(state, 0, equations, np.append(0 * state.unknowns, 1))
         if isinstance(here, Failure):
             self.failure = here

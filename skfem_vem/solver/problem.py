@@ -75,6 +75,7 @@ class Linearization(Generic[State]):
         sliding: The farthest that a step slides a pressed node, over the way to the next node.
         safe_share: How much of a Newton step can be trusted, at most 1.
         along: For a Newton step, the state after any share of it. That holds no tangent.
+        times_closely: As ``times``, but slower, and with far less round-off for a smooth step.
         towards: The equations for another load, to first order, with this very tangent.
     """
 
@@ -95,6 +96,7 @@ class Linearization(Generic[State]):
     sliding: Callable[[Floats], float]
     safe_share: Callable[[Floats], float]
     along: Callable[[Floats], Callable[[float], State]]
+    times_closely: Callable[[Floats], Floats]
     towards: Callable[[float], "Linearization[State]"]
 
     @property

@@ -1,20 +1,22 @@
 """What a tangent's eigenvalues near zero say of an equilibrium."""
 
-from contextlib import suppress
 from typing import Generic
 
 import numpy as np
 
 from .._types import Floats
-from .descent import shifted
 from .problem import Linearization, State
+from .sprung import Sharpened, Sprung
 from .tangent import TangentSolver
 from .vectors import TINY
 
-_ACCURACY = 1e-8  # of a linear solve; two nearly parallel solutions cancel near a limit point
-_NEUTRAL = 1e-8  # of the softest stiffness at the start; it moves a critical load by as much
+# Shares of the softest stiffness at the start. A spring moves a critical load by as much.
+_NEUTRAL = 1e-8
+_HARMLESS = 2e-4  # as finely as a critical load is bracketed
+_ALMOST_NEUTRAL = 1e-3  # below it, a step's own errors change a stiffness more
+
 _ROUND_OFF = 4 * np.finfo(float).eps  # of the largest stiffness, in any eigenvalue
-_ALMOST_NEUTRAL = 1e-3  # of the same, below which a step's own errors change a stiffness more
+_SHARPER = 1000  # that over what is left of it in a stiffness that ``Sharpened`` measures anew
 _CLEAR = 10  # a stiffness so many times another is clearly larger
 _SWEEPS = 8  # of inverse iteration; beside a critical point each gains two digits or more
 
@@ -26,34 +28,44 @@ class Spectrum(Generic[State]):
     has a neutral mode all the way, whose sign and whose share of a step round-off would decide.
 
     Attributes:
-        blur: The share of a critical load that round-off hides, in a very slender body.
+        bias: About the share by which the spring raises a critical load. In a very slender body
+            it cannot be soft enough, since it must outweigh the round-off.
+        blur: The share of a critical load within which the softest mode is mostly the spring's.
     """
 
     def __init__(self, solver: TangentSolver, start: Linearization[State]) -> None:
-        self._solver, self._spring = solver, _ROUND_OFF * np.abs(start.tangent.diagonal()).max()
-        self._last: tuple[Linearization[State], Linearization[State]] | None = None
-        softest = self.softest(start, self.guesses(start, 1), _SWEEPS)[1][0]
-        self._spring, self._last = max(self._spring, _NEUTRAL * abs(softest)), None
-        self._first_stiffness = abs(softest)
-        self.blur = min(_CLEAR * self._spring / max(abs(softest), TINY), 1.0)
+        self._solver, self._round_off = solver, _ROUND_OFF * np.abs(start.tangent.diagonal()).max()
+        self._last: tuple[Linearization[State], Sprung[State] | Sharpened[State]] | None = None
+        softest = self._least_stiffness(start, self._round_off)
+        if self._round_off <= _HARMLESS * softest:
+            spring = max(self._round_off, _NEUTRAL * softest)
+        else:
+            softest = self._least_stiffness(start, self._round_off / _SHARPER)
+            spring = max(self._round_off / _SHARPER, _HARMLESS * softest)
+        self._spring, self._last, self._first_stiffness = spring, None, softest
+        self.bias = spring / max(softest, TINY)
+        self.blur = min(_CLEAR * self.bias, 1.0)
 
-    def _sprung(self, equations: Linearization[State]) -> Linearization[State]:
+    def _least_stiffness(self, equations: Linearization[State], spring: float) -> float:
+        self._spring, self._last = spring, None
+        return float(abs(self.softest(equations, self.guesses(equations, 1))[1][0]))
+
+    def _sprung(self, equations: Linearization[State]) -> Sprung[State] | Sharpened[State]:
         if self._last is None or self._last[0] is not equations:
-            self._last = equations, shifted(equations, self._spring)
+            parts = self._solver, equations, self._spring
+            is_lost = self._spring < self._round_off
+            self._last = (
+                equations,
+                Sharpened(*parts, self._round_off) if is_lost else Sprung(*parts),
+            )
         return self._last[1]
 
     def solve(self, equations: Linearization[State], rhs: Floats) -> Floats | None:
-        return self._solver.solve(self._sprung(equations), rhs, _ACCURACY)
+        return self._sprung(equations).solve(rhs)
 
     def index(self, equations: Linearization[State]) -> int | None:
-        """The count of negative eigenvalues; None if one is zero.
-
-        Of an unsymmetric tangent, it is 1 if that count is odd, and else 0.
-        """
-        solver, matrix = self._solver.reduced(self._sprung(equations))
-        with suppress(RuntimeError):
-            return solver.negatives(matrix) if equations.symmetric else solver.parity(matrix)
-        return None
+        """As ``Sprung.index``."""
+        return self._sprung(equations).index()
 
     def is_on_critical(self, equations: Linearization[State], last: Linearization[State]) -> bool:
         """Whether a step from the ``last`` equations has ended all but on a critical point."""
