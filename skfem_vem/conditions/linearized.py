@@ -8,8 +8,7 @@ from functools import cached_property, partial
 import numpy as np
 from scipy.sparse import csr_matrix, diags
 
-from .._arrays import summed
-from .._types import Floats, Sparse
+from .._types import Floats, Indices, Sparse
 from ..engine.stiff_volumes import stiff_volumes
 from ..solver.problem import Linearization, StiffPart, added
 from ..solver.vectors import norm
@@ -150,16 +149,22 @@ class Linearized:
         A shift of the body takes no force, but for the round-off in the tangent's entries. In a
         slender body that is as large as the stiffness against bending, and here it drops out.
         """
-        space, entries = self._parts.space, self._tangent.tocoo()
+        space, tangent = self._parts.space, self._tangent
         # A turn does not move its centre, so only the axes of the shifts are left.
         can_shift = space.kinematics.rigid_motions(np.zeros((space.dim, 1))).any(axis=(0, 2))
         shift = (self._nodal(step).reshape(-1, space.dim) * can_shift).ravel()
-        own = entries.row - entries.row % space.dim + entries.col % space.dim
-        forces = entries.data * (step[entries.col] - self._padded(shift)[own])
-        product = space.team.summed(summed(entries.row, forces, len(step)))
+        forces = tangent.copy()
+        forces.data *= step.take(tangent.indices) - self._padded(shift).take(self._own_unknowns)
+        product = space.team.summed(np.ravel(forces.sum(axis=1)))
         for contact in self.contacts:  # an obstacle does resist a shift
             product -= self._padded(contact.derivative @ shift)
         return product
+
+    @cached_property
+    def _own_unknowns(self) -> Indices:
+        """For each entry of the tangent, the unknown of its row's node along its column's axis."""
+        entries, dim = self._tangent.tocoo(), self._parts.space.dim
+        return entries.row - entries.row % dim + entries.col % dim
 
     def positions(self) -> Floats:
         return self._parts.space.nodes + self._parts.space.by_node(self._state.u)

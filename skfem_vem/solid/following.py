@@ -11,6 +11,7 @@ from ..conditions.equilibrium import Equilibrium
 from ..results.snapshot import Snapshot
 from ..solver.newton import Newton
 from ..solver.path import Follower
+from ..solver.vectors import norm
 from ..space.regions import Region
 from . import advice
 
@@ -38,7 +39,7 @@ class Following:
         self._newton = Newton(problem, problem.linear_solver(for_a_path=True), tolerance)
         self.follower = Follower(self._newton)
         self.start = Snapshot(problem, regions, problem.initial, 0.0, 0)
-        self._critical = 0  # how many such points the path has had
+        self._critical: list[Snapshot] = []
 
     def states(self) -> Generator[Snapshot, None, None]:
         """Those after the start, until the path is stuck."""
@@ -46,7 +47,7 @@ class Following:
         with progress_bar(self._progress, transient=True, bar_format=_BAR, miniters=0) as bar:
 
             def show(iterations: int) -> None:
-                words = f"load {last.load:.4g}, {self._critical} critical"
+                words = f"load {last.load:.4g}, {len(self._critical)} critical"
                 bar.set_postfix_str(f"{words}, {iterations} Newton iterations", refresh=False)
                 bar.update(0)
 
@@ -59,16 +60,26 @@ class Following:
                     last.stable = point.index == 0
                 if mode is not None:
                     last.mode = _scaled(problem, mode)
-                    self._critical += 1
+                    self._critical.append(last)
                 bar.update(1)
                 yield last
 
     def warnings(self) -> list[str]:
         """What the user should know of the path so far."""
-        stays, bias = [advice.stayed(load) for load in self.follower.stayed], self.follower.bias
-        # A loaded start may have a neutral mode, whose softness is no fault of round-off.
-        is_telling = self._critical or not self.start.u.any()
-        return [advice.found_late(bias), *stays] if is_telling and bias > _PROMISED else stays
+        late = self.follower.bias * self._biased_share()
+        stays = [advice.stayed(load) for load in self.follower.stayed]
+        return [advice.found_late(late), *stays] if late > _PROMISED else stays
+
+    def _biased_share(self) -> float:
+        """How much of the first critical state this path has added, which is all that it can bias.
+
+        A loaded start may be soft because it is nearly critical, or has a neutral mode.
+        """
+        start = self.start.u
+        if not start.any():
+            return 1.0
+        critical = self._critical[0].u if self._critical else start
+        return norm(critical - start) / max(norm(critical), norm(start))
 
 
 def _scaled(problem: Equilibrium, mode: Floats) -> Floats:

@@ -14,7 +14,7 @@ from .vectors import TINY, dot, norm
 
 _FIRST_STEP = 1 / 16  # of the longest safe one, on a new branch
 _FIRST_CHANGE = 0.01  # of the load, at most, in that step
-_SHORTENINGS = 8  # of that step, each to a quarter: down to a tenth of the thinnest plate's depth
+_SHORTENINGS = 8  # of that step, each to a quarter: a plate must move by less than its depth
 _LEANING = 0.01  # the cosine between a mode and the path's motion that shows an imperfection
 _MAX_TURNS = 12  # of a direction among repeated modes
 _WIDEST_TURN = np.pi / 16  # radians: a quarter of the way between two branches of a square
@@ -34,8 +34,10 @@ class Branching(Generic[State]):
         self, corrector: Corrector[State], metric: Metric, crossing: Crossing[State], scale: float
     ) -> None:
         self._corrector, self._metric, self._crossing = corrector, metric, crossing
-        self._start, self._allowed = crossing.before, _FIRST_CHANGE * scale
         spectrum, equations = corrector.spectrum, crossing.after.equations
+        self._start = crossing.before
+        # The branch sets out from the true critical load, which is lower by the bias.
+        self._allowed = (_FIRST_CHANGE + min(spectrum.bias, 1)) * scale
         guesses = spectrum.guesses(equations, max(abs(crossing.change), 1))
         modes = spectrum.softest(equations, guesses)[0]
         nodal = np.array([corrector.problem.by_node(mode) for mode in modes])

@@ -8,7 +8,6 @@ from .._types import Floats
 from .problem import Linearization, State
 from .sprung import Sharpened, Sprung
 from .tangent import TangentSolver
-from .vectors import TINY
 
 # Shares of the softest stiffness at the start. A spring moves a critical load by as much.
 _NEUTRAL = 1e-8
@@ -36,28 +35,29 @@ class Spectrum(Generic[State]):
     def __init__(self, solver: TangentSolver, start: Linearization[State]) -> None:
         self._solver, self._round_off = solver, _ROUND_OFF * np.abs(start.tangent.diagonal()).max()
         self._last: tuple[Linearization[State], Sprung[State] | Sharpened[State]] | None = None
-        softest = self._least_stiffness(start, self._round_off)
-        if self._round_off <= _HARMLESS * softest:
-            spring = max(self._round_off, _NEUTRAL * softest)
-        else:
-            softest = self._least_stiffness(start, self._round_off / _SHARPER)
-            spring = max(self._round_off / _SHARPER, _HARMLESS * softest)
-        self._spring, self._last, self._first_stiffness = spring, None, softest
-        self.bias = spring / max(softest, TINY)
+        spring = self._round_off
+        softest = coarse = self._least_stiffness(start, spring)
+        if 0 < _HARMLESS * abs(coarse) < spring:  # it is 0 if no unknown is free
+            spring /= _SHARPER
+            softest = self._least_stiffness(start, spring)
+        if softest < 0 < coarse:  # a critical point that the coarse spring found: stay before it
+            spring -= 2 * softest
+        self._spring, self._last = max(spring, _NEUTRAL * abs(softest)), None
+        self._first_stiffness = abs(softest)
+        self.bias = self._spring / abs(softest) if softest else 0.0
         self.blur = min(_CLEAR * self.bias, 1.0)
 
     def _least_stiffness(self, equations: Linearization[State], spring: float) -> float:
         self._spring, self._last = spring, None
-        return float(abs(self.softest(equations, self.guesses(equations, 1))[1][0]))
+        return float(self.softest(equations, self.guesses(equations, 1))[1][0])
 
     def _sprung(self, equations: Linearization[State]) -> Sprung[State] | Sharpened[State]:
         if self._last is None or self._last[0] is not equations:
-            parts = self._solver, equations, self._spring
-            is_lost = self._spring < self._round_off
-            self._last = (
-                equations,
-                Sharpened(*parts, self._round_off) if is_lost else Sprung(*parts),
-            )
+            solver, spring = self._solver, self._spring
+            if spring < self._round_off:
+                self._last = equations, Sharpened(solver, equations, spring, self._round_off)
+            else:
+                self._last = equations, Sprung(solver, equations, spring)
         return self._last[1]
 
     def solve(self, equations: Linearization[State], rhs: Floats) -> Floats | None:

@@ -13,10 +13,9 @@ from .problem import Linearization, State
 from .tangent import TangentSolver
 
 _ACCURACY = 1e-8  # of a linear solve; two nearly parallel solutions cancel near a limit point
-_SOFT_MODES = (
-    4  # two double ones, as a square column has; a cantilever's fifth is 3,000 times stiffer
-)
-_SWEEPS = 3  # of inverse iteration from noise; a stiffness errs by the square of its mode's error
+_SOFT_MODES = 4  # two double ones, as a square column has
+# Of inverse iteration from noise. A stiffness errs by the square of its mode's error.
+_SWEEPS, _SWEEP_ACCURACY = 3, 1e-3
 
 
 class Sprung(Generic[State]):
@@ -27,8 +26,8 @@ class Sprung(Generic[State]):
     ) -> None:
         self._solver, self._equations = solver, shifted(equations, spring)
 
-    def solve(self, rhs: Floats) -> Floats | None:
-        return self._solver.solve(self._equations, rhs, _ACCURACY)
+    def solve(self, rhs: Floats, accuracy: float = _ACCURACY) -> Floats | None:
+        return self._solver.solve(self._equations, rhs, accuracy)
 
     def index(self) -> int | None:
         """The count of negative eigenvalues; None if one is zero.
@@ -44,8 +43,8 @@ class Sprung(Generic[State]):
 class Sharpened(Generic[State]):
     """As ``Sprung``, for a ``spring`` that would be lost in that round-off.
 
-    Factors with a ``coarse`` spring find the softest modes, and do for all the others. On those
-    few, the stiffness is measured anew with ``times_closely``.
+    Factors with a ``coarse`` spring on top find the softest modes, and do for all the others. On
+    those few, the stiffness is measured anew with ``times_closely``.
     """
 
     def __init__(
@@ -53,7 +52,7 @@ class Sharpened(Generic[State]):
     ) -> None:
         self._solver, self._equations = solver, equations
         self._spring, self._coarse = spring, coarse
-        self._rough = Sprung(solver, equations, coarse)
+        self._rough = self._stiffened(coarse)
 
     def solve(self, rhs: Floats) -> Floats | None:
         rough = self._rough.solve(rhs)
@@ -70,15 +69,16 @@ class Sharpened(Generic[State]):
         overlaps = self._modes @ self._modes.T
         soft = np.linalg.eigvals(np.linalg.solve(overlaps, self._stiffness)).real
         # Factors are sure of the sign of a mode that their spring does not nearly cancel.
-        springs = (self._coarse * 4**power for power in count())
-        spring = next(own for own in springs if (np.abs(soft + own) >= own / 2).all())
-        is_at_hand = spring == self._coarse
-        rough = self._rough if is_at_hand else Sprung(self._solver, self._equations, spring)
-        seen = rough.index()
+        extras = (self._coarse * 4**power for power in count())
+        extra = next(own for own in extras if (np.abs(soft + own) >= own / 2).all())
+        seen = (self._rough if extra == self._coarse else self._stiffened(extra)).index()
         if seen is None:
             return None
-        index = seen + int(((-spring < soft) & (soft < 0)).sum())
-        return index if self._equations.symmetric else index % 2
+        hidden = int(((-extra < soft) & (soft < 0)).sum())
+        return seen + hidden if self._equations.symmetric else (seen + hidden) % 2
+
+    def _stiffened(self, extra: float) -> Sprung[State]:
+        return Sprung(self._solver, self._equations, self._spring + extra)
 
     def _times(self, step: Floats) -> Floats:
         return self._equations.times_closely(step) + self._spring * step
@@ -89,7 +89,8 @@ class Sharpened(Generic[State]):
         freedom, size = self._equations.freedom, len(self._equations.residual)
         modes = np.random.default_rng(0).normal(size=(min(_SOFT_MODES, freedom.free.sum()), size))
         for _ in range(_SWEEPS):
-            images = [image for mode in modes if (image := self._rough.solve(mode)) is not None]
+            solved = (self._rough.solve(mode, _SWEEP_ACCURACY) for mode in modes)
+            images = [image for image in solved if image is not None]
             if len(images) < len(modes):
                 return None
             # Only the free unknowns are mixed, so that round-off breaks no constraint.

@@ -23,6 +23,13 @@ def thrust(length, factor=1.0):
     return vem.Traction("right", x=-factor * (np.pi / 2 / length) ** 2)
 
 
+def elastica(load):
+    """The tip's motion along and across a cantilever, over its length, at so many Euler loads."""
+    K = np.pi / 2 * np.sqrt(load)
+    m = brentq(lambda m: ellipk(m) - K, 0, 0.9)
+    return [2 * ellipe(m) / K - 2, 2 * np.sqrt(m) / K]
+
+
 def has_buckled(solution):
     return solution.critical_points and solution.history[-2].mode is not None
 
@@ -42,10 +49,8 @@ def test_a_column_buckles_at_eulers_load_in_any_position(order, nu, length, seed
 
     assert [point.load_fraction for point in path.critical_points] == pytest.approx([1], rel=1e-3)
     assert all(step.stable for step in path.history)
-    K = np.pi / 2 * np.sqrt(path.load_fraction)
-    m = brentq(lambda m: ellipk(m) - K, 0, 0.9)
     along, across = path.at(turn @ [length * depth, depth / 2]) @ turn / (length * depth)
-    assert [along, abs(across)] == pytest.approx([2 * ellipe(m) / K - 2, 2 * m**0.5 / K], abs=5e-3)
+    assert [along, abs(across)] == pytest.approx(elastica(path.load_fraction), abs=5e-3)
 
 
 def test_a_column_with_a_double_mode():
@@ -81,6 +86,22 @@ def test_a_clamped_disc_buckles_at_bryans_load(order, radius):
     path = disc.follow(vem.Displacement("right", x=-strain * radius, y=0), until=has_buckled)
     assert path.critical_points[0].load_fraction == pytest.approx(1, rel=1e-3)
     assert path.stable
+
+
+@pytest.mark.parametrize("length", [90, 120, 170, 210, 400])
+def test_a_path_from_a_critical_point_takes_the_buckled_branch(length):
+    solid = solid_on(strip(20, 1, length, 1), beam(), order=2)
+    critical = solid.follow(ROOT, thrust(length), until=lambda s: s.critical_points)
+    more = thrust(length, 1.2)
+    path = solid.follow(ROOT, more, start=critical, until=lambda s: s.load_fraction >= 1)
+    assert abs(path.at((length, 0.5))[1]) / length == pytest.approx(elastica(1.2)[1], abs=5e-3)
+
+
+def test_a_path_with_no_free_unknown():
+    solid = solid_on(strip(1, 1, 3000, 1), beam())
+    moved = vem.Displacement("right", x=-1, y=0)
+    path = solid.follow(ROOT, moved, until=lambda s: s.load_fraction >= 1)
+    assert path.stable and path.u.min() == pytest.approx(-1)
 
 
 def test_the_count_of_unstable_modes_is_right_at_every_load_near_the_critical_one():
