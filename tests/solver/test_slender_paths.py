@@ -90,7 +90,7 @@ def test_a_clamped_disc_buckles_at_bryans_load(order, radius):
 
 @pytest.mark.parametrize("length", [90, 120, 170, 210, 400])
 def test_a_path_from_a_critical_point_takes_the_buckled_branch(length):
-    solid = solid_on(strip(20, 1, length, 1), beam(), order=2)
+    solid = solid_on(strip(40, 1, length, 1), beam(), order=2)
     critical = solid.follow(ROOT, thrust(length), until=lambda s: s.critical_points)
     more = thrust(length, 1.2)
     path = solid.follow(ROOT, more, start=critical, until=lambda s: s.load_fraction >= 1)
