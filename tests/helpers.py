@@ -10,6 +10,8 @@ import pytest
 import shapely
 import skfem
 from hypothesis import strategies
+from scipy.optimize import brentq
+from scipy.special import ellipe, ellipk
 
 import skfem_vem as vem
 
@@ -162,3 +164,16 @@ def ring(radii, angles):
         warnings.simplefilter("ignore", UserWarning)
         mesh = mesh.morphed(lambda x: x[0] * np.cos(x[1]), lambda x: x[0] * np.sin(x[1]))
         return mesh.remove_duplicate_nodes()
+
+
+def ring_pins(solid, radius):
+    """Supports on the axes that leave a closed ring free to go oval."""
+    pins = [((radius, 0.0), "y"), ((-radius, 0.0), "y"), ((0.0, radius), "x")]
+    return [vem.Displacement(solid.basis.get_dofs(nodes=at), **{axis: 0}) for at, axis in pins]
+
+
+def elastica(load):
+    """The tip's motion along and across a cantilever, over its length, at so many Euler loads."""
+    K = np.pi / 2 * np.sqrt(load)
+    m = brentq(lambda m: ellipk(m) - K, 0, 1 - 1e-9)
+    return [2 * ellipe(m) / K - 2, 2 * np.sqrt(m) / K]

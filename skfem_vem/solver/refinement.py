@@ -23,9 +23,10 @@ _BLURRED = 10 * sys.float_info.epsilon  # of the diagonal; a lower stiffness has
 
 def refined(newton: Newton[State], step: Step[State]) -> tuple[Step[State], float]:
     """The step after as many iterations as help, and the share of it that is still in doubt."""
-    meets_tolerance = newton.has_converged(step.last, [])
+    if newton.has_converged(step.last, []):  # to the tolerance, with no excuse of round-off
+        return step, 0.0
     has_settled = _share(newton.problem, step, step.correction) <= _SHARP
-    if meets_tolerance or has_settled or _is_at_rest(newton.problem, step):
+    if has_settled or _is_at_rest(newton.problem, step):
         return step, 0.0
     doubt, load = _doubt(newton, step), step.loads[1]
     for _ in range(_MAX_ROUNDS):

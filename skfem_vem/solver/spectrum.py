@@ -25,31 +25,39 @@ class Spectrum(Generic[State]):
 
     A round column can buckle in any direction, and wrinkles can slide along a film. Such a branch
     has a neutral mode all the way, whose sign and whose share of a step round-off would decide.
-
-    Attributes:
-        bias: About the share by which the spring raises a critical load. In a very slender body
-            it cannot be soft enough, since it must outweigh the round-off.
-        blur: The share of a critical load within which the softest mode is mostly the spring's.
     """
 
     def __init__(self, solver: TangentSolver, start: Linearization[State]) -> None:
         self._solver, self._round_off = solver, _ROUND_OFF * np.abs(start.tangent.diagonal()).max()
         self._last: tuple[Linearization[State], Sprung[State] | Sharpened[State]] | None = None
-        spring = self._round_off
-        softest = coarse = self._least_stiffness(start, spring)
-        if 0 < _HARMLESS * abs(coarse) < spring:  # it is 0 if no unknown is free
-            spring /= _SHARPER
-            softest = self._least_stiffness(start, spring)
+        self._set_spring(self._round_off)
+        softest = coarse = self._least_stiffness(start, _SWEEPS)
+        if 0 < _HARMLESS * abs(coarse) < self._spring:  # it is 0 if no unknown is free
+            self._set_spring(self._spring / _SHARPER)
+            softest = self._least_stiffness(start, _SWEEPS)
         if softest < 0 < coarse:  # a critical point that the coarse spring found: stay before it
-            spring -= 2 * softest
-        self._spring, self._last = max(spring, _NEUTRAL * abs(softest)), None
+            self._set_spring(self._spring - 2 * softest)
         self._first_stiffness = abs(softest)
-        self.bias = self._spring / abs(softest) if softest else 0.0
-        self.blur = min(_CLEAR * self.bias, 1.0)
+        self._set_spring(max(self._spring, _NEUTRAL * self._first_stiffness))
 
-    def _least_stiffness(self, equations: Linearization[State], spring: float) -> float:
+    @property
+    def bias(self) -> float:
+        """About the share by which the spring raises a critical load.
+
+        In a very slender body it cannot be soft enough, since it must outweigh the round-off.
+        """
+        return self._spring / self._first_stiffness if self._first_stiffness else 0.0
+
+    @property
+    def blur(self) -> float:
+        """The share of a critical load within which the softest mode is mostly the spring's."""
+        return min(_CLEAR * self.bias, 1.0)
+
+    def _set_spring(self, spring: float) -> None:
         self._spring, self._last = spring, None
-        return float(self.softest(equations, self.guesses(equations, 1))[1][0])
+
+    def _least_stiffness(self, equations: Linearization[State], sweeps: int) -> float:
+        return float(self.softest(equations, self.guesses(equations, 1), sweeps)[1][0])
 
     def _sprung(self, equations: Linearization[State]) -> Sprung[State] | Sharpened[State]:
         if self._last is None or self._last[0] is not equations:
@@ -69,13 +77,12 @@ class Spectrum(Generic[State]):
 
     def is_on_critical(self, equations: Linearization[State], last: Linearization[State]) -> bool:
         """Whether a step from the ``last`` equations has ended all but on a critical point."""
-        own, before = (abs(self.softest(e, self.guesses(e, 1), 2)[1][0]) for e in (equations, last))
+        own, before = (abs(self._least_stiffness(e, 2)) for e in (equations, last))
         return bool(own < max(before / _CLEAR, _CLEAR * self._spring) < before)
 
     def is_blurred(self, equations: Linearization[State]) -> bool:
         """Whether the softest mode's stiffness is mostly the spring's."""
-        softest = self.softest(equations, self.guesses(equations, 1), 2)[1][0]
-        return bool(abs(softest) < _CLEAR * self._spring)
+        return bool(abs(self._least_stiffness(equations, 2)) < _CLEAR * self._spring)
 
     def neutral(self, equations: Linearization[State], guesses: list[Floats]) -> list[Floats]:
         """Those of the softest modes, as many as the ``guesses``, that cost almost no energy."""

@@ -7,7 +7,7 @@ import pytest
 import shapely
 import skfem
 import spatial
-from helpers import ring, solid_of, solid_on, strip
+from helpers import elastica, ring, ring_pins, solid_of, solid_on, strip
 from PIL import Image
 from scipy.optimize import brentq, minimize_scalar
 from scipy.special import ellipe, ellipk
@@ -38,9 +38,7 @@ def test_a_column_buckles_at_eulers_load_and_follows_the_elastica(scale, length)
     )
     assert all(step.stable for step in path.history)
     for step in (step for step in path.history if scale * step.load_fraction > 1.1):
-        K = np.pi / 2 * np.sqrt(scale * step.load_fraction)
-        m = brentq(lambda m, K=K: ellipk(m) - K, 0, 1 - 1e-9)
-        tip = [2 * ellipe(m) / K - 2, 2 * np.sqrt(m) / K]
+        tip = elastica(scale * step.load_fraction)
         assert step.at((length, 0.5)) / length * [1, np.sign(path.u[-1])] == pytest.approx(
             tip, abs=5e-3
         )
@@ -97,8 +95,7 @@ def test_a_column_with_a_repeated_mode_buckles(sides, turn):
 @pytest.mark.parametrize("round_off", [0, 3e-13, 6e-13])
 def test_a_ring_under_pressure_goes_oval_in_any_direction(round_off):
     solid = solid_on(ring(np.array([0.98, 1.02 + round_off]), np.linspace(0, 2 * np.pi, 97)), BEAM)
-    pins = [((0.98, 0.0), "y"), ((-0.98, 0.0), "y"), ((0.0, 0.98), "x")]
-    pins = [vem.Displacement(solid.basis.get_dofs(nodes=at), **{axis: 0}) for at, axis in pins]
+    pins = ring_pins(solid, 0.98)
     pressure = vem.Pressure("outer", 3 * 0.04**3 / 1.02)
     path = solid.follow(*pins, pressure, until=lambda s: np.abs(s.u).max() > 0.3)
     assert path.critical_points[0].load_fraction == pytest.approx(1, rel=0.03)

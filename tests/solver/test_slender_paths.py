@@ -3,9 +3,8 @@
 import numpy as np
 import pytest
 import spatial
-from helpers import ring, rotation, solid_of, solid_on, strip
-from scipy.optimize import brentq
-from scipy.special import ellipe, ellipk, jn_zeros
+from helpers import elastica, ring, ring_pins, rotation, solid_of, solid_on, strip
+from scipy.special import jn_zeros
 
 import skfem_vem as vem
 from skfem_vem.solver.spectrum import Spectrum
@@ -21,13 +20,6 @@ def beam(nu=0.0):
 
 def thrust(length, factor=1.0):
     return vem.Traction("right", x=-factor * (np.pi / 2 / length) ** 2)
-
-
-def elastica(load):
-    """The tip's motion along and across a cantilever, over its length, at so many Euler loads."""
-    K = np.pi / 2 * np.sqrt(load)
-    m = brentq(lambda m: ellipk(m) - K, 0, 0.9)
-    return [2 * ellipe(m) / K - 2, 2 * np.sqrt(m) / K]
 
 
 def has_buckled(solution):
@@ -131,8 +123,7 @@ def test_a_column_that_is_too_slender_says_how_late_it_buckles():
 
 def test_a_start_with_a_neutral_mode_gets_no_such_warning():
     solid = solid_on(ring(np.array([0.98, 1.02]), np.linspace(0, 2 * np.pi, 97)), beam())
-    pins = [((0.98, 0.0), "y"), ((-0.98, 0.0), "y"), ((0.0, 0.98), "x")]
-    pins = [vem.Displacement(solid.basis.get_dofs(nodes=at), **{axis: 0}) for at, axis in pins]
+    pins = ring_pins(solid, 0.98)
     critical = 3 * 0.04**3 / 1.02
     oval = solid.follow(
         *pins, vem.Pressure("outer", critical), until=lambda s: np.abs(s.u).max() > 0.1
