@@ -60,7 +60,7 @@ CASES = {
 ACCURATE, SLOW = 0.005, 10  # a route is given up after a solve of so many seconds
 ROUTES = {"skfem-vem": (2, "adaptive"), "NGSolve": (2, 3, 4), "FEniCSx": (2,)}
 SIZES = {"bearing": (30, 19, 12, 8.5, 6, 4.2, 3, 2.1, 1.5), "bush": (7.3, 6, 5, 3.5, 3, 2.5, 1.8)}
-FIRST = {"bearing": 30, "bush": 5}  # if adaptive; a coarser bush has slivers that cannot be split
+FIRST = {"bearing": 30, "bush": 5}  # the sizes from which adaptive refinement starts
 BUDGETS = 20_000, 28_000, 40_000, 56_000, 80_000, 160_000  # of DOFs, if adaptive
 
 

@@ -12,6 +12,7 @@ from second_order import RUBBER, sample, solid_on
 from spatial import CLAMP, ROLLERS, solid_of
 
 import skfem_vem as vem
+from skfem_vem._errors import CellError
 
 pytestmark = pytest.mark.slow
 # The errors of NGSolve's Taylor-Hood element on the same tetrahedra, by benchmarks/parts.py.
@@ -64,12 +65,37 @@ def test_refinement_finds_a_reentrant_edge(parts):
     assert mesh.cells.vertices.counts.max() > 4  # hanging nodes
 
 
-def test_a_sliver_that_cannot_be_split_ends_the_refinement_and_loses_nothing(parts):
+@pytest.mark.parametrize("size", [6, 7.3])
+def test_the_slivers_at_a_narrow_lip_are_split_and_the_body_stays(parts, size):
     part = parts["BUSH"]
-    solid = part.solid(part.mesh(7.3))
-    with pytest.warns(UserWarning, match="Refinement has stopped at .* Use smaller cells"):
-        solution = solid.solve_adaptively(*part.conditions, max_unknowns=25_000)
-    assert 0 < part.error(solution) < 0.04
+    coarse = part.mesh(size)
+    fine = coarse.refined()
+    assert fine.nelements == 8 * coarse.nelements
+    assert fine.volumes.sum() == pytest.approx(coarse.volumes.sum(), rel=1e-6)
+
+    def off_the_bore(mesh):
+        x = part.basis(mesh).boundary("shaft").global_coordinates()
+        return np.abs(np.hypot(x[0], x[1]) - 10).max()
+
+    assert off_the_bore(fine) < 1.5 * off_the_bore(coarse)
+
+
+def test_adaptive_refinement_goes_on_through_slivers(parts):
+    part = parts["BUSH"]
+    solution = part.solid(part.mesh(7.3)).solve_adaptively(*part.conditions, max_unknowns=25_000)
+    assert 0 < part.error(solution) < part.error(solution.coarser[0]) / 2
+
+
+def test_a_cell_that_cannot_be_split_ends_the_refinement_and_loses_nothing(monkeypatch):
+    def refuse(*_):
+        raise CellError("cell 0 cannot be refined.", 0)
+
+    solid = solid_on(cube("HEX", 1), RUBBER)
+    conditions = CLAMP, vem.Traction("top", x=0.01)
+    monkeypatch.setattr(vem.MeshPolyhedron, "refined", refuse)
+    with pytest.warns(UserWarning, match="Refinement has stopped at .* cell 0 cannot"):
+        solution = solid.solve_adaptively(*conditions, max_unknowns=25_000)
+    assert np.allclose(solution.u, solid.solve(*conditions).u)
 
 
 @pytest.mark.parametrize("kind", ["VEM1", "Hex1", "Hex2"])

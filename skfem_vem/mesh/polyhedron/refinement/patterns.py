@@ -19,6 +19,11 @@ from .hierarchy import preceding
 TETRAHEDRON = [[0, 1, 2], [1, 0, 3], [2, 1, 3], [0, 2, 3]]
 _PYRAMID = [[0, 1, 2, 3], [1, 0, 4], [2, 1, 4], [3, 2, 4], [0, 3, 4]]
 _WEDGE = [[0, 1, 2], [1, 0, 3, 4], [2, 1, 4, 5], [0, 2, 5, 3], [5, 4, 3]]
+# A tetrahedron's children on its ten nodes: one at each corner, and four about a diagonal.
+EIGHTHS = np.array([
+    [0, 4, 5, 6], [4, 1, 7, 8], [5, 7, 2, 9], [6, 8, 9, 3],
+    [4, 7, 5, 9], [4, 5, 6, 9], [4, 6, 8, 9], [4, 8, 7, 9],
+])  # fmt: skip
 # Lengths are measured in this slightly skew frame, so that round-off never breaks a tie.
 _SKEW = np.eye(3) + 1e-4 * np.sqrt([[2, 3, 5], [7, 11, 13], [17, 19, 23]])
 _LEAST_CLEARANCE = 0.01  # of a child's width; at less, a face all but hides from its centroid
@@ -28,6 +33,13 @@ Family = tuple[Polyhedra, Indices]  # children, and the parent of each
 def misshapen(p: Floats, cells: Polyhedra) -> Mask:
     """Whether each cell fails to be star-shaped about its centroid."""
     return ~(cells.clearances(p, cells.moments(p)[1]) > _LEAST_CLEARANCE * cells.widths(p))
+
+
+def turned_to_diagonal(p: Floats, corners: Indices) -> Indices:
+    """The order ``(3, m)`` of each base that gives ``EIGHTHS`` the shortest diagonal."""
+    a, d = p[:, corners[:3]], p[:, corners[3:]]
+    diagonals = np.tensordot(_SKEW, (a - d) + (a[:, [1, 2, 0]] - a[:, [2, 0, 1]]), 1)
+    return (np.linalg.norm(diagonals, axis=0).argmin(axis=0) + np.arange(3)[:, None]) % 3
 
 
 def usual_kinds(cells: Polyhedra, triangles: Mask) -> Mask:
@@ -103,14 +115,11 @@ class Subdivision:
 
     def _of_tetrahedra(self, chosen: Indices) -> Iterator[Family]:
         base = self._base(chosen, 3)
-        _, low, high, _ = self._tips(base)
-        diagonals = np.tensordot(_SKEW, self.points[:, low] - self.points[:, high[[2, 0, 1]]], 1)
-        turns = (np.linalg.norm(diagonals, axis=0).argmin(axis=0) + np.arange(3)[:, None]) % 3
+        corners, _, _, apexes = self._tips(base)
+        turns = turned_to_diagonal(self.points, np.vstack([corners, apexes[0]]))
         (a, b, c), (ab, bc, ca), (ad, bd, cd), (d, *_) = self._tips(base[0] + turns)
-        at_corners = [(a, ab, ca, ad), (ab, b, bc, bd), (ca, bc, c, cd), (ad, bd, cd, d)]
-        about_diagonal = [(ab, bc, ca, cd), (ab, ca, ad, cd), (ab, ad, bd, cd), (ab, bd, bc, cd)]
-        for child in at_corners + about_diagonal:
-            yield Polyhedra.like(TETRAHEDRON, np.array(child).T), chosen
+        for child in np.array([a, b, c, d, ab, ca, ad, bc, bd, cd])[EIGHTHS]:
+            yield Polyhedra.like(TETRAHEDRON, child.T), chosen
 
     def _of_wedges(self, chosen: Indices) -> Iterator[Family]:
         base = self._base(chosen, 3)

@@ -9,9 +9,9 @@ from collections.abc import Callable
 import numpy as np
 
 from ...._errors import CellError
-from ...._types import Indices
+from ...._types import Indices, Mask
 from ....geometry.curved_simplices import CurvedSimplices
-from ....geometry.polygons.arrays import format_point
+from ....geometry.polygons.arrays import Polygons, format_point
 from ....io.polyhedral_data import PolyhedralData
 from ...checks import check_not_inverted
 from ...quadratic_simplices import curved_tetrahedra
@@ -19,6 +19,8 @@ from ...tables import Surface
 from ..checks import check_shapes, validated
 from ..conversion import data_of
 from ..topology import Kind, PolyhedronTopology, mesh_of
+from .hierarchy import Hierarchy
+from .slivers import with_room_for_children
 from .splitting import split
 
 _PORTION = 256  # cells that are checked at once, and again after each fault among them
@@ -26,20 +28,47 @@ _PORTION = 256  # cells that are checked at once, and again after each fault amo
 
 def refined(mesh: Kind, marked: Indices) -> Kind:
     """The mesh with the ``marked`` cells split, which are distinct and in ascending order."""
-    data, hard = data_of(mesh), marked[:0]
+    data, hard, latest = with_room_for_children(data_of(mesh)), marked[:0], marked[:0]
+    ancestors = np.arange(mesh.nelements)
     while True:
         result, parents = split(data, marked, hard)
-        try:
-            if result.curves:
-                validated(result.p, result.cells)
-            else:
-                check_shapes(result.p, result.cells)
-            return mesh_of(type(mesh), result)
-        except CellError as error:
-            faulty = np.setdiff1d(parents[[error.cell, *_inverted(result)]], hard)
-            if not len(faulty):
-                raise _too_curved(mesh, int(parents[error.cell])) from None
-        marked, hard = np.union1d(marked, faulty), np.union1d(hard, np.intersect1d(marked, faulty))
+        # A fault often moves on to the next cell, where it is found without a check of the whole.
+        inverted = _inverted_near(result, np.isin(parents, latest))
+        if not len(inverted):
+            try:
+                return _checked(type(mesh), result)
+            except CellError as error:
+                inverted = np.union1d(error.cell, _inverted(result, np.arange(len(parents))))
+        if _are_tetrahedra_with_hanging_nodes(result, inverted):
+            data, ancestors = result, ancestors[parents]
+            marked, hard, latest = inverted, hard[:0], inverted
+        elif len(latest := np.setdiff1d(parents[inverted], hard)):
+            hard = np.union1d(hard, np.intersect1d(marked, latest))
+            marked = np.union1d(marked, latest)
+        else:
+            raise _too_curved(mesh, int(ancestors[parents[inverted[0]]]))
+
+
+def _are_tetrahedra_with_hanging_nodes(data: PolyhedralData, cells: Indices) -> bool:
+    corners = Hierarchy(data, cells).cells.vertices.counts
+    return bool(((corners == 4) & (data.cells.vertices.counts[cells] > 4)).all())
+
+
+def _inverted_near(data: PolyhedralData, chosen: Mask) -> Indices:
+    """The inverted cells that touch the ``chosen`` ones. A warped face needs both its cells."""
+    vertices = data.cells.vertices
+    near = vertices.sum(1 * np.isin(vertices.vertices, vertices[chosen].vertices)) > 0
+    twins = data.cells.twins[near[data.cells.owners]]
+    inverted = _inverted(data, np.union1d(near.nonzero(), data.cells.owners[twins[twins >= 0]]))
+    return inverted[near[inverted]]
+
+
+def _checked(kind: type[Kind], data: PolyhedralData) -> Kind:
+    if data.curves:
+        validated(data.p, data.cells)
+    else:
+        check_shapes(data.p, data.cells)
+    return mesh_of(kind, data)
 
 
 def _too_curved(mesh: PolyhedronTopology, cell: int) -> CellError:
@@ -51,12 +80,15 @@ def _too_curved(mesh: PolyhedronTopology, cell: int) -> CellError:
     )
 
 
-def _inverted(data: PolyhedralData) -> list[int]:
-    """All cells that cross themselves, or failing those all whose curved maps fold over."""
+def _inverted(data: PolyhedralData, chosen: Indices) -> Indices:
+    """Those among the ``chosen`` that cross themselves, or else whose curved maps fold over."""
+    used, local = np.unique(data.cells[chosen].faces.vertices, return_inverse=True)
+    p, cells = data.p[:, used], data.cells[chosen]
+    cells = cells.with_faces(Polygons(local, cells.faces.counts))
 
     def straight(start: int, stop: int) -> None:
         try:
-            check_shapes(data.p, data.cells[start:stop])
+            check_shapes(p, cells[start:stop])
         except CellError as error:
             raise CellError(str(error), start + error.cell) from None
 
@@ -65,22 +97,20 @@ def _inverted(data: PolyhedralData) -> list[int]:
         arrays = every.owners[some], every.origins[some], every.nodes[some], every.slack[some]
         check_not_inverted(CurvedSimplices(*arrays))
 
-    if (found := _failing(straight, len(data.cells))) or data.curves is None:
-        return found
-    surface = Surface(data.p, data.cells)
+    if (found := _failing(straight, len(chosen))) or data.curves is None or not len(chosen):
+        return chosen[found]
+    surface = Surface(p, cells)
     try:
-        every = curved_tetrahedra(surface, data.curves.offsets_of(surface.edges.ends))
+        every = curved_tetrahedra(surface, data.curves.offsets_of(used[surface.edges.ends]))
     except CellError as error:
-        return [error.cell]
-    return _failing(curved, len(data.cells))
+        return chosen[[error.cell]]
+    return chosen[_failing(curved, len(chosen))]
 
 
 def _failing(check: Callable[[int, int], None], count: int) -> list[int]:
     """All the cells that fail a check of a range of cells, which itself names only one."""
-    found, ranges = (
-        [],
-        [(start, min(start + _PORTION, count)) for start in range(0, count, _PORTION)],
-    )
+    found = []
+    ranges = [(start, min(start + _PORTION, count)) for start in range(0, count, _PORTION)]
     for start, stop in ranges:
         try:
             if start < stop:
@@ -88,4 +118,4 @@ def _failing(check: Callable[[int, int], None], count: int) -> list[int]:
         except CellError as error:
             found.append(error.cell)
             ranges += [(start, error.cell), (error.cell + 1, stop)]
-    return found
+    return sorted(found)
