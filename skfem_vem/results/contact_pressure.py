@@ -7,8 +7,6 @@ from .._types import Floats
 from ..conditions.contact.reactions import Reactions
 from ..conditions.contact.term import NodalContact
 from ..conditions.values import unit
-from ..discretization.areas import DeformedFacets
-from ..discretization.quadrature import FacetQuadratureData
 from .snapshot import Snapshot
 
 _EDGE_ON = 1e-6  # a surface that shows the obstacle less than this share of its area
@@ -33,20 +31,12 @@ def contact_pressure(snapshot: Snapshot) -> Floats:
     return np.divide(forces, areas, out=0 * forces, where=areas > 0)
 
 
-def _vector_areas(snapshot: Snapshot, samples: FacetQuadratureData) -> Floats:
-    """The deformed area that each point stands for, times its normal."""
-    space, response = snapshot.space, snapshot.response
-    thickness = response.mean(space.kinematics.thickness(response.F))
-    weights = samples.weights * thickness[space.mesh.f2t[0, samples.owners]]
-    return DeformedFacets(space, samples, snapshot.u).vector_areas * weights
-
-
 def _of_surfaces(snapshot: Snapshot, reactions: Reactions) -> tuple[Floats, Floats]:
     """As ``_at_vertices``, for the barrier. A facet that is free is seen along the force."""
     space, facets = snapshot.space, reactions.facets
     samples, hats = space.facet_samples(facets), space.vertex_hats(facets)
     vector_areas, directions = (
-        _vector_areas(snapshot, samples),
+        snapshot.vector_areas(samples) * samples.weights,
         unit((hats @ reactions.normal_forces().T).T),
     )
     entries = (hats @ samples.values.T).tocoo()
@@ -65,7 +55,7 @@ def _at_vertices(
     """The force on each vertex's hat function, and the deformed area that bears it."""
     space, u = snapshot.space, snapshot.u
     samples, hats = space.facet_samples(contact.facets), space.vertex_hats(contact.facets)
-    vector_areas = _vector_areas(snapshot, samples)
+    vector_areas = snapshot.vector_areas(samples) * samples.weights
     normals = contact.approach.gaps(
         samples.x, space.by_node(u) @ samples.values.T, snapshot.load_factor
     ).normals

@@ -18,6 +18,7 @@ from ..material.law import Law
 from .bending import bending_gradients
 from .sides import Sides
 from .snapshot import Snapshot
+from .tractions import normal_stresses
 
 # Neighbours that spread less than this in a direction tell less of the gradient along it. It is
 # the ratio to the variance of the cell's vertices, and 1/2 for a square at the boundary.
@@ -85,7 +86,28 @@ class NodalState:
             else:
                 own += at_corners @ (lacking @ (own - (averaging @ own)[sides]))
                 found.append(averaging @ own)
+        if space.degree == 1:
+            self._bear_tractions(found[STRESS], found[STRAIN])
         return found
+
+    def _bear_tractions(self, stress: Floats, strain: Floats) -> None:
+        """Gives the ``stress`` at free and loaded surfaces its known normal component.
+
+        First-order cells know the strains along a surface well, but the one across it poorly. So
+        the stress changes as it would by that strain alone. In rubber, only the pressure does.
+        """
+        snapshot = self.snapshot
+        sides, normals, wanted = normal_stresses(snapshot, self.sides)
+        turned = exponential(-strain[sides].reshape(-1, 3, 3)) @ normals[..., None]
+        across = (turned * turned.mT / (turned.mT @ turned)).reshape(-1, 9)
+        ratios = np.array([law.moduli.nu for _, law in snapshot.regions])
+        nu = ratios[self.sides.regions[self.sides.cells[sides]], None]
+        if snapshot.space.kinematics.constrains_volume:
+            along = nu / (1 - nu) * (np.eye(3).ravel() - across)
+        else:
+            along = nu * (np.diag([1, 1, 0]).ravel() - across)
+        lacking = wanted - (stress[sides] * across).sum(axis=1)
+        stress[sides] += lacking[:, None] * (across + along)
 
     @cached_property
     def strain(self) -> Floats:

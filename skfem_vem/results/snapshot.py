@@ -11,6 +11,8 @@ from .._runtime.communicator import SERIAL
 from .._types import Floats, Indices, Sparse
 from ..assembly.assembler import Assembler, CellVectors, Points
 from ..assembly.history.variables import History
+from ..discretization.areas import DeformedFacets
+from ..discretization.quadrature import FacetQuadratureData
 from ..discretization.regions import Region
 from ..discretization.space import Space
 from ..linalg.tangent import TangentSolver
@@ -98,6 +100,13 @@ class Snapshot:
     def at(self, points: Floats) -> Floats:
         """The displacement ``(dim, n)`` at reference points."""
         return self.space.by_node(self.u) @ self.space.at(points).T
+
+    def vector_areas(self, samples: FacetQuadratureData) -> Floats:
+        """The deformed area for each unit of reference area, times its normal, ``(dim, n)``."""
+        space, response = self.space, self.response
+        thickness = response.mean(space.kinematics.thickness(response.F))
+        cells = space.mesh.f2t[0, samples.owners]
+        return DeformedFacets(space, samples, self.u).vector_areas * thickness[cells]
 
     @cached_property
     def response(self) -> Response:

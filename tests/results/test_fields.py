@@ -258,8 +258,7 @@ def kirsch(x):
     return np.array([[xx + last * np.cos(4 * t), xy], [xy, yy - last * np.cos(4 * t)]])
 
 
-def errors_at_vertices(stress, mesh, order, nu):
-    """The largest error and the excess of the peak, over that peak, under the true tractions."""
+def under_true_tractions(stress, mesh, order, nu):
     dim = mesh.dim()
 
     def traction(side, sign):
@@ -273,7 +272,12 @@ def errors_at_vertices(stress, mesh, order, nu):
         rollers = vem.Roller("top", normal=(-1, 1, 0)), vem.Roller("back", normal=(-1, 0, 1))
         held = [held[0], vem.Displacement("front", z=0), *rollers]
     solid = vem.Solid(virtual(mesh, order), vem.NeoHookean(E=1, nu=nu))
-    solution = solid.solve(*held, traction("left", -1), traction("right", 1))
+    return solid.solve(*held, traction("left", -1), traction("right", 1))
+
+
+def errors_at_vertices(stress, mesh, order, nu):
+    """The largest error and the excess of the peak, over that peak."""
+    dim, solution = mesh.dim(), under_true_tractions(stress, mesh, order, nu)
     found, exact = solution.vertex_stress[:dim, :dim] / SMALL, stress(mesh.p)
     ours, peak = (np.abs(np.linalg.eigvalsh(each.T)).max() for each in (found, exact))
     return np.abs(found - exact).max() / peak, ours / peak - 1
@@ -308,13 +312,36 @@ def test_lames_sphere_converges_at_the_elements_rate(order, levels):
 
 @pytest.mark.parametrize("nu", [0.3, 0.45])
 @pytest.mark.slow
-def test_no_vertex_of_first_order_tetrahedra_exceeds_their_own_stresses(nu):
+def test_no_vertex_of_first_order_tetrahedra_exceeds_their_own_tension(nu):
     mesh = second_order.shell(second_order.tetrahedra(*[np.linspace(0, 1, 6)] * 3))
     solid = vem.Solid(virtual(mesh), vem.NeoHookean(E=1, nu=nu))
     solution = solid.solve(vem.Displacement("right", 0, 0, 0), vem.Pressure("left", SMALL))
-    assert solution.field("von_mises").max() <= solution.von_mises.max()
     largest = np.linalg.eigvalsh(solution.cauchy_stress.T).max()
     assert solution.field("max_principal_stress").max() <= largest
+
+
+@pytest.mark.slow
+def test_first_order_tetrahedra_do_not_overshoot_the_peak_of_lames_sphere():
+    mesh = second_order.shell(second_order.tetrahedra(*[np.linspace(0, 1, 6)] * 3))
+    solution = under_true_tractions(lame, mesh, 1, 0.3)
+    assert 0.7 < solution.field("von_mises").max() / (12 / 7 * SMALL) < 1.1
+    assert 0.7 < solution.field("max_principal_stress").max() / (5 / 7 * SMALL) < 1.1
+
+
+@pytest.mark.parametrize("kinematics", ["plane_strain", "plane_stress", "axisymmetric"])
+def test_a_surface_bears_its_load_however_that_is_given(kinematics):
+    """A vector of nodal forces tells no traction, and must not pass for a free surface."""
+    mesh = vem.unit_square("VRN", 2).translated((1, 0))
+    solid = vem.Solid(virtual(mesh), vem.NeoHookean(mu=1, nu=0.45), kinematics=kinematics)
+    clamp, top = vem.Displacement("bottom", 0, 0), (mesh.p[1] == 1) & (abs(mesh.p[0] - 1.5) < 0.4)
+    pressed = solid.solve(clamp, vem.Pressure("top", lambda x: SMALL * x[0]))
+    assert pressed.vertex_stress[1, 1, top] == pytest.approx(-SMALL * mesh.p[0, top], rel=1e-3)
+
+    forces = np.zeros((mesh.nvertices, 2))
+    forces[mesh.p[1] == 1, 1] = -SMALL
+    loaded = solid.solve(clamp, vem.Load(forces.ravel()))
+    mean = loaded.reaction("bottom")[1] / (3 * np.pi if kinematics == "axisymmetric" else 1)
+    assert -loaded.vertex_stress[1, 1, top].mean() == pytest.approx(mean, rel=0.4)
 
 
 @pytest.mark.parametrize("name", ["VRN", "IS&S 2", "P2", "WHEX", "hanging 2"])
