@@ -407,7 +407,7 @@ def test_without_a_seal_a_fluid_wets_all_that_it_reaches():
 @pytest.mark.slow
 @pytest.mark.parametrize(("order", "friction"), [(1, 0), (2, 0), (1, 0.1)])
 def test_a_fluid_thrusts_an_o_ring_over_the_whole_groove(order, friction):
-    mesh = vem.voronoi(shapely.Point(10, 0).buffer(1.5, quad_segs=24), 300 // order)
+    mesh = vem.voronoi(shapely.Point(10, 0).buffer(1.5, quad_segs=24), 300 // order**2)
     solid = solid_on(mesh, RUBBER, order, kinematics="axisymmetric")
     walls = [((8.8, 0), (1, 0)), ((11.2, 0), (-1, 0)), ((0, -1.5), (0, 1))]
     groove, solution = [vem.PlaneContact(None, *wall, friction=friction) for wall in walls], None

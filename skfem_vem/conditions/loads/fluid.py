@@ -54,17 +54,21 @@ class Fluid(Term[Mask]):
         """The facets that it reaches, if contact ``pushes`` so hard on each vertex's hat function.
 
         A pressed vertex seals, but the fluid passes one at its front if it would lift its dry side.
+        A wet facet just behind a seal stays wet if it lies in contact, or it would flip to and fro.
         """
         areas = np.linalg.norm(DeformedFacets(self._space, self.samples, u).vector_areas, axis=0)
         is_at_front = self._hats @ (1.0 * wet[self._owners]) > 0
-        lifts = is_at_front * (
-            self._hats
-            @ (np.maximum(self.p(t), 0) * areas * self.samples.weights * ~wet[self._owners])
-        )
-        vertices, facets = self._corners[:, (pushes <= np.maximum(lifts, 0))[self._corners[0]]]
-        count = len(self.facets)
-        groups = components(np.array([facets, count + vertices]), count + len(pushes))[:count]
-        return groups == groups[self.source]
+        forces = np.maximum(self.p(t), 0) * areas * self.samples.weights
+        lifts = is_at_front * (self._hats @ (forces * ~wet[self._owners]))
+        (vertices, facets), count = self._corners, len(self.facets)
+        is_open = (pushes <= np.maximum(lifts, 0))[vertices]
+        links = np.array([facets, count + vertices])[:, is_open]
+        groups = components(links, count + len(pushes))[:count]
+        reached = groups == groups[self.source]
+
+        is_beside = np.bincount(facets, np.isin(vertices, vertices[reached[facets]])) > 0
+        is_pressed = np.bincount(facets, pushes[vertices] <= 0) == 0
+        return reached | (wet & is_beside & is_pressed)
 
     def traction(self, u: Floats, wet: Mask, t: float) -> Floats:
         return (
