@@ -42,6 +42,44 @@ def test_contact_that_never_closes_changes_nothing(family):
     assert np.allclose(guarded.u, free.u, atol=1e-12) and not guarded.contact_force().any()
 
 
+@pytest.mark.slow
+def test_slender_curved_facets_do_not_touch_their_own_surface():
+    """The chord of such a facet sags by more than its width, so its corners face anywhere."""
+    bricks = vem.MeshPolygon.init_tensor([0, 1], np.linspace(0, 7, 25)).with_defaults()
+    fold = bricks.extruded(np.linspace(0, np.pi / 2, 3))
+
+    def radius(x):
+        return 12 + x[0] - 3 * np.cos(np.pi * x[1] / 7)
+
+    mesh = fold.morphed(
+        lambda x: radius(x) * np.cos(x[2]), None, lambda x: radius(x) * np.sin(x[2]), curved=True
+    )
+    ends = vem.Displacement("bottom", 0, 0, 0), vem.Displacement("top", 0, -1.5, 0)
+    ends += vem.Displacement("front", z=0), vem.Displacement("back", x=0)
+    solid = solid_on(mesh, order=2)
+    free, guarded = solid.solve(*ends), solid.solve(*ends, vem.Contact(friction=0.3))
+    assert np.allclose(guarded.u, free.u, atol=1e-6) and not guarded.contact_pressure.any()
+
+
+@pytest.mark.slow
+def test_a_shrink_fit_of_long_thin_cells_that_do_not_match():
+    """The chords of each ring's facets run through the other ring."""
+
+    def shell(inner, outer, count):
+        bricks = vem.MeshPolygon.init_tensor([inner, outer], [0, 0.1]).with_defaults()
+        return bricks.extruded(np.linspace(0, np.pi / 2, count + 1)).morphed(
+            lambda x: x[0] * np.cos(x[2]), None, lambda x: x[0] * np.sin(x[2]), curved=True
+        )
+
+    mesh = vem.combine({"shaft": shell(0.9, 1.002, 3), "hub": shell(1, 1.1, 4)})
+    solution = solid_on(mesh, vem.NeoHookean(E=1, nu=0), order=2).solve(
+        *(vem.Displacement(at(axis, 0), **{name: 0}) for axis, name in enumerate("xyz")),
+        vem.Contact("shaft.right", "hub.left"),
+    )
+    pressure = 0.002 / ((1 + 0.9**2) / (1 - 0.9**2) + (1.1**2 + 1) / (1.1**2 - 1))  # Lamé's
+    assert solution.contact_force("hub.left")[0] == pytest.approx(0.1 * pressure, rel=0.03)
+
+
 def test_tiny_edges_do_not_repel_their_neighbours_and_bear_the_patch_test():
     lower = vem.unit_square("SQ1", 2).with_vertices([[1e-6, 0.5 + 1e-6, 1], [1, 1, 1 - 1e-6]])
     solid = solid_on(

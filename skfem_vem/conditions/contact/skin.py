@@ -6,13 +6,15 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.sparse import csr_matrix, identity, vstack
 
-from ..._types import Floats, Indices, Sparse
+from ..._arrays import starts_of
+from ..._types import Floats, Indices, Mask, Sparse
 from ...discretization.lagrange import LagrangeSpace, tabulated
 from ...discretization.quadrature import sampling_matrix
 from ...discretization.space import Space
 from ...geometry.polygons.arrays import edge_keys, ranges
 from ...geometry.quadratic import node_pairs
 from ...mesh.polyhedron.topology import facet_patches_of, surface_of
+from ..values import unit
 
 _ROUND_OFF = 1e-12  # of a shape function that is zero on a facet
 # By the dimension of the mesh: the quadratic shape functions of a piece, as the coefficients of
@@ -30,10 +32,21 @@ SHAPES = {
         ]
     ).T,
 }
+# The children of a piece. Bit k of their index tells whether side k is halved.
 _CHILDREN = {
-    2: np.array([[0, 2], [2, 1]]),
-    3: np.array([[0, 3, 4], [3, 1, 5], [4, 5, 2], [3, 5, 4]]),
+    2: [[[0, 1]], [[0, 2], [2, 1]]],
+    3: [
+        [[0, 1, 2]],
+        [[0, 3, 2], [3, 1, 2]],
+        [[0, 1, 4], [4, 1, 2]],
+        [[0, 3, 4], [3, 1, 2], [3, 2, 4]],
+        [[0, 1, 5], [0, 5, 2]],
+        [[3, 1, 5], [0, 3, 5], [0, 5, 2]],
+        [[4, 5, 2], [0, 1, 4], [4, 1, 5]],
+        [[0, 3, 4], [3, 1, 5], [4, 5, 2], [3, 5, 4]],
+    ],
 }
+_MOST_HALVINGS = 3  # each leaves a quarter of a side's sag
 
 
 def monomials(xi: Floats) -> Floats:
@@ -88,21 +101,51 @@ class Skin:
         weights.eliminate_zeros()
         return Skin(weights, numbers.reshape(self.pieces.shape), self.facets)
 
-    def refined(self) -> "Skin":
-        """The same surface in pieces of half the size."""
-        dim = 2 if self.pieces.shape[1] == 3 else 3
-        children = _CHILDREN[dim]
+    @property
+    def dim(self) -> int:
+        return 2 if self.pieces.shape[1] == 3 else 3
+
+    def _sags(self, nodes: Floats) -> Floats:
+        """How far the middle of each side is from its chord, ``(pieces, sides)``."""
+        x = self.weights @ nodes.T
+        tails, heads = x[self.pieces[:, sides_of(self.dim).T]].swapaxes(0, 1)
+        offsets = x[self.pieces[:, self.dim :]] - (tails + heads) / 2
+        chords = unit((heads - tails).T).T
+        along = (offsets * chords).sum(axis=2, keepdims=True)
+        return np.linalg.norm(offsets - along * chords, axis=2)
+
+    def flattened(self, nodes: Floats, limits: Floats) -> "Skin":
+        """The same surface, in pieces whose sides sag by less than the ``limits`` of their facets.
+
+        The search and the collision detection see flat pieces, which must stay near the true ones.
+        """
+        skin = self
+        for _ in range(_MOST_HALVINGS):
+            middles = skin.pieces[:, skin.dim :]
+            sagging = middles[skin._sags(nodes) > limits[skin.facets, None]]
+            if not len(sagging):
+                break
+            skin = skin.refined(np.isin(middles, sagging))
+        return skin
+
+    def refined(self, halved: Mask | bool = True) -> "Skin":
+        """The same surface with the sides ``(pieces, sides)`` halved, or all of them."""
+        dim, patterns = self.dim, _CHILDREN[self.dim]
+        halved = np.broadcast_to(halved, self.pieces[:, dim:].shape)
+        kinds = halved @ 2 ** np.arange(halved.shape[1])
+        counts = np.array([len(pattern) for pattern in patterns])
+        children = np.concatenate(patterns)[ranges(starts_of(counts)[kinds], counts[kinds])]
+        parents = np.arange(len(kinds)).repeat(counts[kinds])
         places = np.eye(dim)[node_pairs(dim - 1), 1:].mean(axis=0)
 
         def middles(pieces: Indices, sides: Indices) -> Sparse:
-            parents, child = np.divmod(pieces, len(children))
-            xi = places[children[child[:, None], sides_of(dim)[sides]]].mean(axis=1)
+            xi = places[children[pieces[:, None], sides_of(dim)[sides]]].mean(axis=1)
             values = (monomials(xi) @ SHAPES[dim])[:, None]
             count = self.weights.shape[0]
-            return sampling_matrix(values, self.pieces[parents], count) @ self.weights
+            return sampling_matrix(values, self.pieces[parents[pieces]], count) @ self.weights
 
-        simplices = self.pieces[:, children].reshape(-1, dim)
-        return Skin.through(self.weights, simplices, self.facets.repeat(len(children)), middles)
+        simplices = self.pieces[parents[:, None], children]
+        return Skin.through(self.weights, simplices, self.facets[parents], middles)
 
 
 def skin_of(space: Space, facets: Indices) -> Skin:

@@ -16,6 +16,7 @@ from ...discretization.space import Space
 from ...geometry.graphs import components
 from ...geometry.location import round_off
 from ...geometry.polygons.arrays import format_point
+from ...geometry.quadratic import quadratic_jets
 from ..values import unit
 from .sides import FacetPairing, Tool
 from .skin import sides_of, skin_of
@@ -74,7 +75,9 @@ class Surfaces:
         skin = skin_of(space, self.facets)
         if pairings and space.dim == 3 and len(skin.pieces) < _MANY * len(self.facets):
             skin = skin.refined()  # or meshes that do not match would feel each other's nodes
-        self.skin = skin
+        self._spacings = np.zeros(space.mesh.nfacets)
+        self._spacings[self.facets] = _thicknesses(space, self.facets) / space.degree
+        self.skin = skin = skin.flattened(space.nodes, _DEPTH * self._spacings)
         self._rest = skin.weights @ space.nodes.T
 
         counts = [len(self._rest), *(len(tool.shape) for tool in tools)]
@@ -108,7 +111,7 @@ class Surfaces:
         space, count = self.space, len(self.skin.pieces)
         cells = space.mesh.f2t[0, self.skin.facets]
         sizes = np.linalg.norm(self._vector_areas(X), axis=1) / (self.dim - 1)
-        spacings = _thicknesses(space, cells) / space.degree
+        spacings = self._spacings[self.skin.facets]
         self.areas = self._around(sizes) / self.dim
 
         def mean(values: Floats | float) -> Floats:
@@ -195,8 +198,10 @@ class Surfaces:
         return (self.S @ u).reshape(-1, self.dim)
 
     def _vector_areas(self, x: Floats) -> Floats:
-        sides = x[self.corners[:, 1:]] - x[self.corners[:, :1]]
-        return normal_of(sides.transpose(1, 2, 0)).T
+        """At the middle of each piece. The corners of a slender curved one may face anywhere."""
+        derivatives = quadratic_jets(np.full(self.dim - 1, 1 / self.dim))[1:]
+        tangents = derivatives @ (x[self.pieces] - x[self.pieces[:, :1]])
+        return normal_of(tangents.transpose(1, 2, 0)).T
 
     def normals(self, x: Floats) -> Normals:
         """At a corner in 3D, each piece counts by its angle there."""
@@ -265,9 +270,9 @@ def _with_area(space: Space, facets: Indices) -> Indices:
     return facets[np.broadcast_to((measures > least) | (measures == 1), facets.shape)]
 
 
-def _thicknesses(space: Space, cells: Indices) -> Floats:
-    """The least extent of each cell along the principal axes of its vertices."""
-    unique, numbers = np.unique(cells, return_inverse=True)
+def _thicknesses(space: Space, facets: Indices) -> Floats:
+    """The least extent of each facet's cell along the principal axes of its vertices."""
+    unique, numbers = np.unique(space.mesh.f2t[0, facets], return_inverse=True)
     x = space.mesh.p.T[np.asarray(space.mesh.t)[:, unique].T]
     x = x - x.mean(axis=1, keepdims=True)
     return np.ptp(x @ np.linalg.eigh(x.mT @ x)[1], axis=1).min(axis=1)[numbers]
