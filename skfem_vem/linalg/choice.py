@@ -13,6 +13,7 @@ from .amg.multigrid import is_available
 from .amg.solver import MultigridSolver
 from .direct.band import MAX_BANDWIDTH
 from .direct.reused_factors import Factorization, ReusedFactors
+from .direct.saddle_factors import SaddleFactors
 from .direct.solver import DirectSolver, UserSolver
 from .saddle_point import SaddlePointSolver
 from .tangent import PatternSolver, TangentSolver
@@ -135,7 +136,7 @@ def choose(traits: Traits) -> Methods:
         solver = "direct"
 
     factorization: Factorization = "double"
-    if not traits.for_continuation and (dim == 2 or not traits.is_stiff):
+    if not traits.for_continuation and (dim == 2 or traits.is_mixed or not traits.is_stiff):
         factorization = "cholesky" if dim == 2 else "single"
     return Methods(backend, solver, factorization)
 
@@ -195,7 +196,8 @@ def _solver(
     memory = options.memory or memory_limit()
 
     def reused_factors(pattern: Pattern) -> ReusedFactors:
-        return ReusedFactors(*common, pattern, methods.factorization, traits.is_stiff, memory)
+        kind = SaddleFactors if traits.is_mixed and not traits.for_continuation else ReusedFactors
+        return kind(*common, pattern, methods.factorization, traits.is_stiff, memory)
 
     multigrid = None
     if methods.solver == "multigrid":

@@ -9,15 +9,18 @@ from functools import cache, partial
 from operator import attrgetter
 from typing import Generic, NamedTuple, Protocol, TypeVar
 
+import numpy as np
 from scipy.sparse import csc_matrix
 
 from ..._types import Floats, Sparse
+from ..vectors import norm
 from . import rslab_calls
 from .rslab_calls import Numeric, RslabFailure, guarded
 from .superlu import SuperLU, SuperLUAnalysis, SymmetricSuperLU
 
 Result = TypeVar("Result")
 Substitute = TypeVar("Substitute", bound=SuperLU)
+_CONTRACTION = 0.1  # of the error in a round of iterative refinement; from 1 on it would diverge
 
 
 class Inverse(NamedTuple):
@@ -26,6 +29,19 @@ class Inverse(NamedTuple):
     times: Callable[[Floats], Floats]
     is_definite: bool
     negatives: int  # among the eigenvalues
+
+    def is_near(self, times: Callable[[Floats], Floats], size: int) -> bool:
+        """Whether iterative refinement converges fast for the matrix of that product.
+
+        It then has the inertia of the factors. A random force brings out the softest modes, and
+        one that had changed its sign would grow in each round.
+        """
+        error = self.times(np.random.default_rng(0).normal(size=size))
+        for _ in range(2):
+            before, error = norm(error), error - self.times(times(error))
+            if not norm(error) <= _CONTRACTION * before:
+                return False
+        return True
 
 
 class Method(Protocol):

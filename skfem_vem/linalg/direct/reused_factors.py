@@ -26,7 +26,7 @@ from .superlu import superlu_bytes
 # or a library's in double precision.
 Factorization = Literal["cholesky", "single", "double"]
 
-_MAX_ITERATIONS = 8  # a factorization costs about as much
+MAX_ITERATIONS = 8  # a factorization costs about as much
 _MAX_GMRES = 20  # iterations, which cost less than the analysis and the factors of an LU
 _RATE_PER_DRIFT = 30  # an iteration leaves about this many times the diagonal's relative change
 _SAME_MATRIX = 1e-3  # a change of the diagonal small enough for old factors to tell stability
@@ -142,7 +142,7 @@ class ReusedFactors(DirectSolver):
         x = None
         if self._factored is not None:
             drift = norm(self._drift(matrix)) / len(self.free) ** 0.5
-            if min(_RATE_PER_DRIFT * drift, 1) ** _MAX_ITERATIONS <= tolerance:
+            if min(_RATE_PER_DRIFT * drift, 1) ** MAX_ITERATIONS <= tolerance:
                 x = self._preconditioned(self._factored.inverse, matrix, b, tolerance, tolerance)
         if x is None and self._tries_single:
             aim = min(tolerance, _AS_IF_EXACT) if self._is_stiff else tolerance
@@ -209,8 +209,8 @@ class ReusedFactors(DirectSolver):
             if reached[-1] <= aim or len(reached) <= _WARM_UP:
                 return reached[-1] <= aim
             rate = min(reached[-1] / reached[-1 - _WARM_UP], 1) ** (1 / _WARM_UP)
-            return reached[-1] * rate ** (_MAX_ITERATIONS - len(reached)) > aim
+            return reached[-1] * rate ** (MAX_ITERATIONS - len(reached)) > aim
 
         times = partial(self.times, matrix)
-        x = conjugate_gradients(times, inverse.times, b, is_over, _MAX_ITERATIONS).x
+        x = conjugate_gradients(times, inverse.times, b, is_over, MAX_ITERATIONS).x
         return x if self.is_good(matrix, x, b, _RECURRENCE_SLACK * tolerance) else None

@@ -28,7 +28,6 @@ from .system import DIM, MixedSystem
 
 _VOLUME_TOLERANCE = 1e-9  # of a change of volumes, whose error κ / μ magnifies
 _MAX_ITERATIONS = 30  # for that, with the factors of a tangent nearby; they take 5 to 15
-_SINGLE_ERROR = 0.1  # of a coarse solution; a cycle leaves more error than that anyway
 
 
 class _Factorizer(GrowingPattern):
@@ -52,12 +51,10 @@ class _Factorizer(GrowingPattern):
         return self._ldl.inverse(matrix)
 
     def _in_single_precision(self, matrix: csr_matrix) -> Inverse | None:
-        """None if round-off spoils the softest modes, which a random force brings out."""
+        """None if round-off spoils the softest modes."""
         with suppress(RuntimeError):
             inverse = self._ldl.inverse(matrix, single=True)
-            force = np.random.default_rng(0).normal(size=matrix.shape[0])
-            x = inverse.times(force)
-            if norm(inverse.times(force - matrix @ x)) < _SINGLE_ERROR * norm(x):
+            if inverse.is_near(matrix.dot, matrix.shape[0]):
                 return inverse
         return None
 

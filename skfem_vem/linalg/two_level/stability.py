@@ -6,6 +6,8 @@ negative eigenvalues. With one for each pressure, the tangent is positive defini
 
 GMRES leaves the residual ``q(K X) b``, where ``q(0) = 1``. If all roots of ``q`` have positive real
 parts, then ``|q(λ)| ≥ 1`` for ``λ ≤ 0``. So the residual keeps all of the load on such a mode.
+
+The cycle works in single precision, so it is that symmetric ``X`` only up to round-off.
 """
 
 import numpy as np
