@@ -85,7 +85,9 @@ class Part(NamedTuple):
             gmsh.model.occ.synchronize()
             gmsh.write(path)
             gmsh.finalize()
-            mesh = vem.load(path, size=size or self.size)
+            return self.named(vem.load(path, size=size or self.size))
+
+    def named(self, mesh):
         steel = is_steel(mesh.centroids)
         layers = {"steel": np.flatnonzero(steel), "rubber": np.flatnonzero(~steel)}
         named = {name: faces_where(mesh, test) for name, test in self.boundaries.items()}
@@ -176,6 +178,32 @@ BRACKET = Part(
     lambda solution: mean_on(solution, "end", lambda u, n: u[1]) / SMALL,
     117.96,  # in plane strain, from adaptive polygons
 )
+
+
+def graded_bearing(level, sectors=8):
+    """Tetrahedra in rings, which shrink to a third ``level`` times towards the bonded edges.
+
+    Gmsh's own grading would shorten them along those edges too, where nothing varies.
+    """
+    steps = 4 / 3.0 ** np.arange(1, level + 1)
+    radii, layer = np.sort([0, 20, 36, 46, *(50 - steps), 50]), np.r_[0, steps, 4 - steps, 4]
+    heights = np.unique([layer, 6 + layer, 12 + layer])
+    box = skfem.MeshTet.init_tensor(radii, np.linspace(0, 2 * np.pi, sectors + 1), heights)
+
+    def bent(r, angle, z):
+        return np.array([r * np.cos(angle), r * np.sin(angle), z])
+
+    # The seam closes, and on the axis some tetrahedra collapse.
+    p, numbers = np.unique(bent(*box.p).round(9) + 0.0, axis=1, return_inverse=True)
+    t = numbers[box.t]
+    t = t[:, np.diff(np.sort(t, axis=0), axis=0).all(axis=0)]
+    mesh = skfem.MeshTet2.from_mesh(skfem.MeshTet(p.copy(), t.copy()))
+
+    x, y, z = p[:, mesh.edges]
+    angles = np.angle(np.sign(x + 1j * y).sum(axis=0))
+    mesh.doflocs[:, p.shape[1] :] = bent(np.hypot(x, y).mean(axis=0), angles, z.mean(axis=0))
+    mesh = vem.MeshPolyhedron.from_mesh(mesh, curved=True)
+    return BEARING.named(mesh.with_boundaries({"low": on(2, 0), "high": on(2, 16)}))
 
 
 def percent(error):

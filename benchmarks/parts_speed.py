@@ -23,10 +23,11 @@ import sys
 import tempfile
 import time
 from functools import cache
+from itertools import product
 from pathlib import Path
 
 from contenders import launcher, peak_megabytes
-from parts import BEARING, BUSH, SMALL, SPHERE, STRIP, percent
+from parts import BEARING, BUSH, SMALL, SPHERE, STRIP, graded_bearing, percent
 
 import skfem_vem as vem
 
@@ -58,8 +59,9 @@ CASES = {
 # The routes to an error of 0.5%, at the small strain of the independent values, and the sizes of
 # the cells that each tries in turn.
 ACCURATE, SLOW = 0.005, 10  # a route is given up after a solve of so many seconds
-ROUTES = {"skfem-vem": (2, "adaptive"), "NGSolve": (2, 3, 4), "FEniCSx": (2,)}
+ORDERS = {"skfem-vem": (2,), "NGSolve": (2, 3, 4), "FEniCSx": (2,)}
 SIZES = {"bearing": (30, 19, 12, 8.5, 6, 4.2, 3, 2.1, 1.5), "bush": (7.3, 6, 5, 3.5, 3, 2.5, 1.8)}
+GRADED = "level 0", "level 1", "level 2", "level 3"  # of the bearing, in place of a size
 FIRST = {"bearing": 30, "bush": 5}  # the sizes from which adaptive refinement starts
 BUDGETS = 20_000, 28_000, 40_000, 56_000, 80_000, 160_000  # of DOFs, if adaptive
 
@@ -124,7 +126,8 @@ def measure(code, name, paths, repeats, is_small_strain, *settings):
 def meshed(name, size):
     """The path of a file with a mesh of that size."""
     path = Path(FOLDER.name) / f"{name}-{size}.vtu"
-    CASES[name][0].mesh(size).save(path)
+    mesh = graded_bearing(GRADED.index(size)) if size in GRADED else CASES[name][0].mesh(size)
+    mesh.save(path)
     return str(path)
 
 
@@ -180,14 +183,20 @@ def large(name, options):
     compare(name, {code: medians(runs[code]) for code in codes})
 
 
+def routes(name, codes):
+    """Yields each route's code and description, and the sizes and settings that it tries."""
+    meshes = {"uniform": SIZES[name]} | ({"graded": GRADED} if name == "bearing" else {})
+    for (kind, sizes), code in product(meshes.items(), codes):
+        for order in ORDERS[code]:
+            settings = (order,) if code == "NGSolve" else ()
+            yield code, f"order {order}, {kind}", [(size, *settings) for size in sizes]
+    if "skfem-vem" in codes:
+        yield "skfem-vem", "adaptive", [(FIRST[name], budget) for budget in BUDGETS]
+
+
 def accuracy(name, options):
     """Each route's time at finite strain on its first accurate mesh, or else its last error."""
-    routes = [(code, route) for code in options.codes for route in ROUTES[code]]
-    for code, route in routes if name in SIZES else ():
-        if route == "adaptive":
-            tries = [(FIRST[name], budget) for budget in BUDGETS]
-        else:
-            tries = [(size, route) if code == "NGSolve" else (size,) for size in SIZES[name]]
+    for code, route, tries in routes(name, options.codes) if name in SIZES else ():
         for size, *settings in tries:
             found = in_own_process(code, name, size, 1, True, *settings)
             error = found["value"] / SMALL_STRAIN[name].value - 1
