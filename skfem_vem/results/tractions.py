@@ -11,7 +11,7 @@ from ..discretization.quadrature import FacetQuadratureData, tangents_of
 from .sides import Sides
 from .snapshot import Snapshot
 
-_NEGLIGIBLE = 1e-3  # a traction that is this share of the stress in its cell
+_NEGLIGIBLE = 1e-3  # a traction that is this share of the stress in its cell, or such a direction
 # The least length of the mean of the normals at a vertex. A cube's corner has 0.58, and a crack's
 # tip 0. Cells that fit their own bending stress keep it at an edge of 50 degrees or more.
 _BLUNT, _SMOOTH = 0.5, 0.9
@@ -52,12 +52,17 @@ def _has_known_traction(
 ) -> Mask:
     """The boundary's facets that bear no reaction, no contact, and no force at their nodes."""
     space, model = snapshot.space, snapshot.model
-    supported = model.supports.supported_facets[0]
+    supported, projections = model.supports.supported_facets
     others = snapshot.internal_forces - sum(samples.nodal(each) for samples, each in tractions)
     for factor, loads in model.load_term.scaled_loads(snapshot.load_factor):
         others = others - factor * sum(load.force(snapshot.u) for load in loads.in_volumes)
-    sizes = np.linalg.norm(space.by_node(others), axis=0)
-    sizes[space.nodes_on(supported)] = 0
+    # A reaction belongs to its supported facet. In a slab, every vertex is on such a facet.
+    others, vertices = space.by_node(others).T.copy(), space.mesh.facets[:, supported]
+    held, spans = np.unique(vertices), np.zeros((space.nnodes, space.dim, space.dim))
+    np.add.at(spans, vertices, projections.T)
+    reactions = spans[held] @ np.linalg.pinv(spans[held], _NEGLIGIBLE, hermitian=True)
+    others[held] -= (reactions @ others[held, :, None])[..., 0]
+    sizes = np.linalg.norm(others, axis=1)
 
     def on_facets(values: Floats) -> Floats:
         return summed(boundary.owners, values, space.mesh.nfacets)

@@ -344,6 +344,15 @@ def test_a_surface_bears_its_load_however_that_is_given(kinematics):
     assert -loaded.vertex_stress[1, 1, top].mean() == pytest.approx(mean, rel=0.4)
 
 
+def test_the_pressed_side_of_a_slab_is_no_free_surface():
+    """Each of its vertices is on a supported face, whose reaction must not hide the contact."""
+    solid = vem.Solid(grid("VEM1", [0, 1, 2], [0, 1, 2], [0, 1]), vem.NeoHookean(E=1, nu=0))
+    rollers = [vem.Displacement(side, **{axis: 0}) for side, axis in SIDES]
+    lid = vem.PlaneContact("top", (0, 2 - 2 * SMALL, 0), (0, -1, 0))
+    pressed = solid.solve(*rollers, vem.Displacement("back", z=0), lid)
+    assert pressed.vertex_stress[1, 1] == pytest.approx(-SMALL, rel=1e-4)
+
+
 @pytest.mark.parametrize("name", ["VRN", "IS&S 2", "P2", "WHEX", "hanging 2"])
 @pytest.mark.slow
 def test_the_cells_energies_add_up_to_the_bodys(name):
