@@ -20,7 +20,7 @@ from ..io.contents import drop_empty_sets
 from ..io.data import PolygonData
 from ..io.polyhedral_data import PolyhedralData
 from .checks import ON_EDGE
-from .interfaces import rounding_tolerance
+from .interfaces import check_each_body, rounding_tolerance
 from .names import sets_among
 
 Data = TypeVar("Data", PolygonData, PolyhedralData)
@@ -48,10 +48,12 @@ def merged(data: Data, pairs: Indices, fuse: Callable[[Data, Indices], Data], wh
     return fused.noting(f"merged {data.p.shape[1] - fused.p.shape[1]} {what}")
 
 
-def finished(data: Data, overlap: Floats | None) -> Data:
-    """The last steps of mending. ``overlap`` is a place where bodies overlap slightly, if any."""
-    if not data.exact:
-        if overlap is not None:
+def finished(data: Data, check_overlaps: Callable[..., Floats | None]) -> Data:
+    """The last steps of mending. The check gives a place where bodies overlap slightly, if any."""
+    if data.exact:
+        check_each_body(check_overlaps, data.p, data.cells, data.outlines)
+    else:
+        if (overlap := check_overlaps(data.p, data.cells)) is not None:
             data = data.noting(
                 "left separate bodies apart that overlap slightly, as facets on a curve do, near "
                 f"{format_point(overlap)}: no force passes between them there. To join them, mesh "

@@ -12,7 +12,7 @@ from ...geometry.polygons.arrays import Polygons, cross
 from ...io.data import PolygonData
 from ..checks import ON_EDGE, check_sets
 from ..edge_nodes import with_curved_edges
-from ..interfaces import NEARLY, bodies_of, check_each_body, on_seams_with, rounding_tolerance
+from ..interfaces import NEARLY, bodies_of, on_seams_with, rounding_tolerance
 from ..mending import (
     CLOCKWISE,
     TINY_EDGE,
@@ -75,10 +75,7 @@ def _conforming(data: PolygonData, merge: bool, foreign: bool) -> PolygonData:
     data = counter_clockwise(data)
     if merge or not data.exact:
         data = with_hanging_nodes_listed(data, bodies_apart=foreign and not merge)
-    if data.exact:
-        check_each_body(check_overlaps, data.p, data.cells, data.cells)
-        return finished(data, None)
-    return finished(data, check_overlaps(data.p, data.cells))
+    return finished(data, check_overlaps)
 
 
 def _is_3d(p: Floats) -> bool:

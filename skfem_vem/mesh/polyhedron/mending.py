@@ -12,7 +12,7 @@ from ...geometry.polyhedra.arrays import UNMATED, Polyhedra
 from ...io.polyhedral_data import PolyhedralData
 from ..checks import ON_EDGE, check_sets
 from ..edge_nodes import with_curved_edges
-from ..interfaces import check_each_body, rounding_tolerance
+from ..interfaces import rounding_tolerance
 from ..mending import INWARD, TINY_EDGE, coincident_ends, finished, identified, leaving_out, merged
 from .checks import (
     check_arrays,
@@ -63,10 +63,7 @@ def _conforming(data: PolyhedralData, merge: bool, foreign: bool) -> PolyhedralD
     check_sides(data.p, data.cells)
     if merge or not data.exact:
         data = with_seams_matched(data, bodies_apart=foreign and not merge)
-    if data.exact:
-        check_each_body(check_overlaps, data.p, data.cells, data.cells.faces)
-        return finished(data, None)
-    return finished(data, check_overlaps(data.p, data.cells))
+    return finished(data, check_overlaps)
 
 
 def _with_sets_checked(data: PolyhedralData) -> PolyhedralData:
