@@ -12,8 +12,7 @@ from .._types import Indices, Mask, Pattern
 from .amg.multigrid import is_available
 from .amg.solver import MultigridSolver
 from .direct.band import MAX_BANDWIDTH
-from .direct.reused_factors import Factorization, ReusedFactors
-from .direct.saddle_factors import SaddleFactors
+from .direct.reused_factors import Factorization, ReusedFactors, SaddleFactors
 from .direct.solver import DirectSolver, UserSolver
 from .saddle_point import SaddlePointSolver
 from .tangent import PatternSolver, TangentSolver

@@ -11,7 +11,7 @@ from spying import spy
 import skfem_vem as vem
 from skfem_vem.linalg.choice import Options
 from skfem_vem.linalg.direct.ldl import Ldl
-from skfem_vem.linalg.direct.saddle_factors import SaddleFactors
+from skfem_vem.linalg.direct.reused_factors import SaddleFactors
 
 SIZE, PRESSURES = 30, 8
 

@@ -26,7 +26,7 @@ from .superlu import superlu_bytes
 # or a library's in double precision.
 Factorization = Literal["cholesky", "single", "double"]
 
-MAX_ITERATIONS = 8  # a factorization costs about as much
+_MAX_ITERATIONS = 8  # a factorization costs about as much
 _MAX_GMRES = 20  # iterations, which cost less than the analysis and the factors of an LU
 _RATE_PER_DRIFT = 30  # an iteration leaves about this many times the diagonal's relative change
 _SAME_MATRIX = 1e-3  # a change of the diagonal small enough for old factors to tell stability
@@ -35,6 +35,9 @@ _WARM_UP = 2  # iterations of conjugate gradients, which are the fewest that tel
 _RECURRENCE_SLACK = 2  # the true residual may exceed the one that conjugate gradients track
 # Stiff parts fill the residual and hide the rest, so new factors go as far as exact ones would.
 _AS_IF_EXACT = 1e-8
+# Of saddle-point matrices. The bulk modulus magnifies an error of volume, so in a thin part even
+# 1e-10 can double the count of Newton's steps. Old factors serve only once those are short.
+_BY_NEW_FACTORS, _BY_OLD_FACTORS = 1e-12, 1e-8
 _FACTORS_FRACTION = 3 / 4  # of the memory; the terms and two tangents need the rest
 
 
@@ -142,7 +145,7 @@ class ReusedFactors(DirectSolver):
         x = None
         if self._factored is not None:
             drift = norm(self._drift(matrix)) / len(self.free) ** 0.5
-            if min(_RATE_PER_DRIFT * drift, 1) ** MAX_ITERATIONS <= tolerance:
+            if min(_RATE_PER_DRIFT * drift, 1) ** _MAX_ITERATIONS <= tolerance:
                 x = self._preconditioned(self._factored.inverse, matrix, b, tolerance, tolerance)
         if x is None and self._tries_single:
             aim = min(tolerance, _AS_IF_EXACT) if self._is_stiff else tolerance
@@ -209,8 +212,38 @@ class ReusedFactors(DirectSolver):
             if reached[-1] <= aim or len(reached) <= _WARM_UP:
                 return reached[-1] <= aim
             rate = min(reached[-1] / reached[-1 - _WARM_UP], 1) ** (1 / _WARM_UP)
-            return reached[-1] * rate ** (MAX_ITERATIONS - len(reached)) > aim
+            return reached[-1] * rate ** (_MAX_ITERATIONS - len(reached)) > aim
 
         times = partial(self.times, matrix)
-        x = conjugate_gradients(times, inverse.times, b, is_over, MAX_ITERATIONS).x
+        x = conjugate_gradients(times, inverse.times, b, is_over, _MAX_ITERATIONS).x
         return x if self.is_good(matrix, x, b, _RECURRENCE_SLACK * tolerance) else None
+
+
+class SaddleFactors(ReusedFactors):
+    """For saddle-point matrices, the factors precondition GMRES, and tell the inertia."""
+
+    @property
+    def _tries_single(self) -> bool:
+        return self._is_single
+
+    def by_iteration(self, matrix: Sparse, b: Floats, tolerance: float) -> Floats | None:
+        return super().by_iteration(matrix, b, min(tolerance, _BY_OLD_FACTORS))
+
+    def negatives(self, matrix: Sparse) -> int:
+        times = partial(self.times, matrix)
+        if self._factored and self._factored.inverse.is_near(times, matrix.shape[0]):
+            return self._factored.inverse.negatives
+        with suppress(RuntimeError):
+            if self._is_single:
+                inverse = self.inverse(matrix, single=True)
+                if inverse.is_near(times, matrix.shape[0]):
+                    return inverse.negatives
+        return super().negatives(matrix)
+
+    def _preconditioned(
+        self, inverse: Inverse, matrix: Sparse, b: Floats, tolerance: float, aim: float
+    ) -> Floats | None:
+        if self._factored and self._factored.matrix() is matrix:
+            aim = _BY_NEW_FACTORS
+        found = gmres(partial(self.times, matrix), b, aim, _MAX_ITERATIONS, inverse.times)
+        return found.x if self.is_good(matrix, found.x, b, SLACK * tolerance) else None

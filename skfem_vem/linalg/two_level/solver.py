@@ -18,9 +18,10 @@ from .cycle import CoarseSpace, Cycle
 from .stability import NO_MODE_LEFT, spares_negative_modes
 from .system import MixedSystem
 
-# A factorization costs at least about one iteration for so many nodes in a cross-section.
-_NODES_PER_ITERATION = 10
-_FEWEST = 40  # iterations, which a new cycle and an easy solve cost. Cheaper factors are left alone
+# A first factorization costs about one iteration for so many nodes in a cross-section.
+_NODES_PER_ITERATION = 5
+# Later ones cost half. They are left alone if cheaper than a new cycle and an easy solve.
+_FEWEST = 80  # iterations
 _BEST_RATE, _HOPELESS_RATE = 2, 100  # a rate is a count of iterations per digit
 _WARM_UP = 1  # digits' worth of iterations before a residual drops
 _STALE = 2  # times the rate of a new cycle, at which it pays to build another
