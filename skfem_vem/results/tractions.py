@@ -40,9 +40,22 @@ def normal_stresses(snapshot: Snapshot, sides: Sides) -> NormalStresses:
     counts = summing @ np.ones(summing.shape[1])
     is_simplex = np.bincount(sides.corners[0])[sides.cells] == space.dim + 1
     least = np.where(is_simplex, _BLUNT, _SMOOTH)
-    chosen = np.flatnonzero(np.linalg.norm(normals, axis=1) > least * counts)
+    is_smooth = np.linalg.norm(normals, axis=1) > least * counts
+    chosen = np.flatnonzero(is_smooth & ~_bonded(snapshot, sides)[sides.vertices])
     stresses = (forces * areas)[chosen].sum(axis=1) / (areas[chosen] ** 2).sum(axis=1)
     return NormalStresses(chosen, np.pad(normals[chosen], [(0, 0), (0, 3 - space.dim)]), stresses)
+
+
+def _bonded(snapshot: Snapshot, sides: Sides) -> Mask:
+    """The vertices on a clamp, or between two materials.
+
+    Where those end, the stress is singular, and a free surface would hide its tension.
+    """
+    supported, projections = snapshot.model.supports.supported_facets
+    clamped = supported[np.rint(np.trace(projections)) == snapshot.space.dim]
+    is_bonded = np.bincount(sides.vertices) > 1
+    is_bonded[snapshot.space.mesh.facets[:, clamped]] = True
+    return is_bonded
 
 
 def _has_known_traction(

@@ -344,6 +344,13 @@ def test_a_surface_bears_its_load_however_that_is_given(kinematics):
     assert -loaded.vertex_stress[1, 1, top].mean() == pytest.approx(mean, rel=0.4)
 
 
+def test_the_root_of_a_rubber_cantilever_keeps_its_tension():
+    basis = grid("VEM1", np.linspace(0, 10, 41), np.linspace(0, 1, 5))
+    solid = vem.Solid(basis, vem.NeoHookean(mu=1, nu=0.4999))
+    bent = solid.solve(vem.Displacement("left", 0, 0), vem.Traction("right", y=-SMALL))
+    assert bent.field("max_principal_stress", (0, 1)) > 0.85 * 60 * SMALL
+
+
 def test_the_pressed_side_of_a_slab_is_no_free_surface():
     """Each of its vertices is on a supported face, whose reaction must not hide the contact."""
     solid = vem.Solid(grid("VEM1", [0, 1, 2], [0, 1, 2], [0, 1]), vem.NeoHookean(E=1, nu=0))
