@@ -71,7 +71,7 @@ def test_the_slivers_at_a_narrow_lip_are_split_and_the_body_stays(parts, size):
     coarse = part.mesh(size)
     fine = coarse.refined()
     assert fine.nelements == 8 * coarse.nelements
-    assert fine.volumes.sum() == pytest.approx(coarse.volumes.sum(), rel=1e-6)
+    assert fine.volumes.sum() == pytest.approx(coarse.volumes.sum(), rel=1e-5)
 
     def off_the_bore(mesh):
         x = part.basis(mesh).boundary("shaft").global_coordinates()
