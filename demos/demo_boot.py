@@ -56,4 +56,10 @@ print(f"Force: {force:.1f} N (axisymmetric: {expected:.1f} N)")
 print(f"Peak pressure between the folds: {solution.contact_pressure.max():.2f} MPa")
 assert solution.contact_pressure.max() > 0
 assert np.isclose(force, expected, rtol=0.02)
+
+# The folds stick where they meet, so nearly all the work of the push must be stored.
+forces = [4 * state.reaction("bottom")[1] for state in solution.history]
+work = np.trapezoid(forces, [PUSH * state.load_fraction for state in solution.history])
+energy = 4 * boot.energy(solution.u)
+assert np.isclose(work, energy, rtol=0.02)
 solution.plot("von_mises", path="boot.png", label="von Mises stress, MPa")

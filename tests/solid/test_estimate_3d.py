@@ -12,7 +12,7 @@ from second_order import RUBBER, sample, solid_on
 from spatial import CLAMP, ROLLERS, solid_of
 
 import skfem_vem as vem
-from skfem_vem._errors import CellError
+from skfem_vem.mesh.polyhedron.refinement.validity import _too_curved
 
 pytestmark = pytest.mark.slow
 # The errors of NGSolve's Taylor-Hood element on the same tetrahedra, by benchmarks/parts.py.
@@ -83,17 +83,18 @@ def test_the_slivers_at_a_narrow_lip_are_split_and_the_body_stays(parts, size):
 def test_adaptive_refinement_goes_on_through_slivers(parts):
     part = parts["BUSH"]
     solution = part.solid(part.mesh(7.3)).solve_adaptively(*part.conditions, max_unknowns=25_000)
-    assert 0 < part.error(solution) < part.error(solution.coarser[0]) / 2
+    assert 0 < part.error(solution) < 0.04
+    assert part.error(solution) < part.error(solution.coarser[0]) / 2
 
 
 def test_a_cell_that_cannot_be_split_ends_the_refinement_and_loses_nothing(monkeypatch):
-    def refuse(*_):
-        raise CellError("cell 0 cannot be refined.", 0)
+    def refuse(mesh, _):
+        raise _too_curved(mesh, 0)
 
     solid = solid_on(cube("HEX", 1), RUBBER)
     conditions = CLAMP, vem.Traction("top", x=0.01)
     monkeypatch.setattr(vem.MeshPolyhedron, "refined", refuse)
-    with pytest.warns(UserWarning, match="Refinement has stopped at .* cell 0 cannot"):
+    with pytest.warns(UserWarning, match="Refinement has stopped at .* Use smaller cells"):
         solution = solid.solve_adaptively(*conditions, max_unknowns=25_000)
     assert np.allclose(solution.u, solid.solve(*conditions).u)
 
