@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 from autograd.extend import defvjp, primitive
+from scipy.sparse import csr_matrix
 from scipy.spatial import KDTree
 
 from ._types import Floats, Indices, Mask
@@ -35,3 +36,10 @@ def starts_of(counts: Indices | Mask) -> Indices:
 def by_place(points: Floats) -> Indices:
     """An order of points ``(dim, n)`` in which each half, quarter and so on lies together."""
     return KDTree(points.T, compact_nodes=False).indices
+
+
+def rows_of(columns: Indices, entries: Floats, width: int) -> csr_matrix:
+    """The matrix whose row ``i`` has ``entries[i]`` in ``columns[i]``, zeros too."""
+    columns, entries = np.broadcast_arrays(columns, entries)
+    starts = np.arange(len(columns) + 1) * columns.shape[1]
+    return csr_matrix((entries.flatten(), columns.flatten(), starts), (len(columns), width), float)

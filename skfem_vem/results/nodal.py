@@ -87,10 +87,10 @@ class NodalState:
                 own += at_corners @ (lacking @ (own - (averaging @ own)[sides]))
                 found.append(averaging @ own)
         if space.degree == 1:
-            self._bear_tractions(found[STRESS], found[STRAIN])
+            self._impose_tractions(found[STRESS], found[STRAIN])
         return found
 
-    def _bear_tractions(self, stress: Floats, strain: Floats) -> None:
+    def _impose_tractions(self, stress: Floats, strain: Floats) -> None:
         """Gives the ``stress`` at free and loaded surfaces its known normal component.
 
         First-order cells know the strains along a surface well, but the one across it poorly. So

@@ -95,10 +95,3 @@ class InitialState:
     constraints: Sequence[object] = ()
     loaded: Indices = field(default_factory=_no_indices)
     must_agree: bool = True
-
-
-def rows_of(columns: Indices, entries: Floats, width: int) -> csr_matrix:
-    """The matrix whose row ``i`` has ``entries[i]`` in ``columns[i]``, zeros too."""
-    columns, entries = np.broadcast_arrays(columns, entries)
-    starts = np.arange(len(columns) + 1) * columns.shape[1]
-    return csr_matrix((entries.flatten(), columns.flatten(), starts), (len(columns), width), float)

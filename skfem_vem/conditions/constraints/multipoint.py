@@ -8,10 +8,11 @@ import numpy as np
 from scipy.sparse import csr_matrix, vstack
 from scipy.sparse.linalg import SuperLU, splu
 
+from ..._arrays import rows_of
 from ..._types import Floats, Indices, Mask
 from ...linalg.constraint_map import ConstraintMap
 from .elimination import choose_pivots, null_basis
-from .equations import Rotation, rows_of
+from .equations import Rotation
 
 _MET = 1e-13  # of the largest DOF: the round-off that a step leaves in an equation
 

@@ -13,6 +13,7 @@ import skfem
 from numpy.typing import ArrayLike
 from scipy.sparse import csr_matrix, vstack
 
+from ..._arrays import rows_of
 from ..._errors import MeshError
 from ..._runtime.tracing import checked_plain
 from ..._types import Floats, Indices, Mask
@@ -22,7 +23,7 @@ from ...geometry.lattice import Lattice, as_vectors, rank_of
 from ...geometry.polygons.arrays import Polygons, format_point
 from ...geometry.tiling import Tiling
 from ..protocols import placed
-from .equations import ConstraintEquations, InitialState, rows_of
+from .equations import ConstraintEquations, InitialState
 
 
 @dataclass(frozen=True)

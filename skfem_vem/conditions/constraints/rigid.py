@@ -7,6 +7,7 @@ from dataclasses import KW_ONLY, dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..._arrays import rows_of
 from ..._runtime.tracing import checked_plain
 from ..._types import Floats
 from ...discretization.space import Space
@@ -15,7 +16,7 @@ from ...material.constants import finite, positive
 from ..protocols import placed
 from ..selectors import Nodes, described, nodes_of
 from ..values import as_vector, point_in, unit
-from .equations import ConstraintEquations, InitialState, rows_of
+from .equations import ConstraintEquations, InitialState
 from .rotations import Arc, FreeRotation
 
 _PARALLEL = 1e-9  # the sine of the angle between two directions that were meant to be one

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.sparse import csr_matrix, diags, triu
 
-from ..._arrays import summed
+from ..._arrays import rows_of, summed
 from ..._runtime.tracing import checked_plain
 from ..._types import Floats, Indices
 from ...discretization.space import Space
@@ -18,7 +18,7 @@ from ...geometry.polygons.arrays import format_point
 from ..protocols import placed
 from ..selectors import described, facets_of, nodes_of
 from ..values import as_vector, point_in, unit
-from .equations import ConstraintEquations, InitialState, rows_of
+from .equations import ConstraintEquations, InitialState
 
 # The sharpest kink that can be a piece of a curve: that of a circle of eight edges, and a little.
 _CURVE = np.radians(46)

@@ -7,12 +7,13 @@ from functools import cached_property
 import numpy as np
 from scipy.sparse import csr_matrix, identity, vstack
 
+from ..._arrays import rows_of
 from ..._types import Floats, Indices, Mask
 from ...discretization.space import Space
 from ...geometry.polygons.arrays import format_point
 from ...linalg.constraint_map import ConstraintMap
 from ..protocols import Constraint
-from .equations import InitialState, Rotation, rows_of
+from .equations import InitialState, Rotation
 from .multipoint import MultipointConstraints, Rows
 
 # Two formulas for one displacement agree to this share of it, or to this share of the body's size.

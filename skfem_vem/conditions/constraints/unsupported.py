@@ -2,10 +2,11 @@
 
 import numpy as np
 
+from ..._arrays import rows_of
 from ..._types import Floats, Indices
 from ...discretization.space import Space
 from ..protocols import placed
-from .equations import ConstraintEquations, InitialState, rows_of
+from .equations import ConstraintEquations, InitialState
 from .restraint import cell_parts
 
 

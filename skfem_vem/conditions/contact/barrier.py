@@ -12,11 +12,10 @@ import numpy as np
 from scipy.sparse import csr_matrix, diags
 from scipy.spatial import KDTree
 
-from ..._arrays import summed
+from ..._arrays import rows_of, summed
 from ..._types import Floats, Indices, Mask, Sparse
 from ...geometry.polygons.arrays import format_point
 from ...nonlinear.terms import Diagonal, Failure, LinearTerm, Term
-from ..constraints.equations import rows_of
 from .law import Estimates, Forces, LinearForces, Memory
 from .overlap import drawn_back, pairs_at
 from .pairs import Gaps, Pairs, nearest_pairs

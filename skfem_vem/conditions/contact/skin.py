@@ -114,7 +114,7 @@ class Skin:
         along = (offsets * chords).sum(axis=2, keepdims=True)
         return np.linalg.norm(offsets - along * chords, axis=2)
 
-    def flattened(self, nodes: Floats, limits: Floats) -> "Skin":
+    def refined_by_sag(self, nodes: Floats, limits: Floats) -> "Skin":
         """The same surface, in pieces whose sides sag by less than the ``limits`` of their facets.
 
         The search and the collision detection see flat pieces, which must stay near the true ones.

@@ -77,7 +77,7 @@ class Surfaces:
             skin = skin.refined()  # or meshes that do not match would feel each other's nodes
         self._spacings = np.zeros(space.mesh.nfacets)
         self._spacings[self.facets] = _thicknesses(space, self.facets) / space.degree
-        self.skin = skin = skin.flattened(space.nodes, _DEPTH * self._spacings)
+        self.skin = skin = skin.refined_by_sag(space.nodes, _DEPTH * self._spacings)
         self._rest = skin.weights @ space.nodes.T
 
         counts = [len(self._rest), *(len(tool.shape) for tool in tools)]

@@ -12,11 +12,11 @@ from typing import Self
 import numpy as np
 from scipy.sparse import coo_matrix, csr_matrix
 
+from ..._arrays import rows_of
 from ..._types import Floats, Indices, Mask, Sparse
 from ...discretization.space import Space
 from ...geometry.location import round_off
 from ...nonlinear.terms import Diagonal, Failure, LinearTerm, Term
-from ..constraints.equations import rows_of
 from ..protocols import Obstacle
 from .approach import Body, Gaps
 from .surface import Surface

@@ -12,6 +12,7 @@ import numpy as np
 from scipy.optimize import least_squares
 from scipy.sparse import csr_matrix, vstack
 
+from ...._arrays import rows_of
 from ...._types import Floats, Indices, Mask
 from ....geometry.curves import Curves, lengths_of
 from ....geometry.polyhedra.faces import find_faces
@@ -60,8 +61,9 @@ def with_room_for_children(data: PolyhedralData) -> PolyhedralData:
     def jacobian(x: Floats) -> csr_matrix:
         ratios, derivatives = _volume_ratios(arms, moved(x)[table])
         derivatives[ratios >= _WANTED] = 0
-        columns = _components(table).repeat(ratios.shape[1], axis=0)
-        return vstack([_rows(derivatives, columns, offsets.size) @ moving, leaving], "csr")
+        columns = _components(table).reshape(len(table), -1).repeat(ratios.shape[1], axis=0)
+        by_offset = rows_of(columns, derivatives.reshape(columns.shape), offsets.size)
+        return vstack([by_offset @ moving, leaving], "csr")
 
     best = least_squares(residuals, 0 * lengths, jacobian, max_nfev=_MAX_EVALUATIONS)
     return replace(data, curves=Curves.of(edges.ends, moved(best.x).T))
@@ -69,12 +71,6 @@ def with_room_for_children(data: PolyhedralData) -> PolyhedralData:
 
 def _components(edges: Indices) -> Indices:
     return 3 * edges[..., None] + np.arange(3)
-
-
-def _rows(values: Floats, columns: Indices, width: int) -> csr_matrix:
-    """The matrix with a row for each entry of the first axis of ``columns``."""
-    starts = np.arange(len(columns) + 1) * np.prod(columns.shape[1:])
-    return csr_matrix((values.ravel(), columns.ravel(), starts), (len(columns), width))
 
 
 def _tetrahedra(data: PolyhedralData) -> Indices:
@@ -106,7 +102,7 @@ def _normals(data: PolyhedralData, edges: Edges, offsets: Floats, free: Indices)
     (a, b, c), (ab, bc, ca) = data.p.T[faces.vertices[sides]], offsets[edge_of[sides]]
     normals = np.cross(b - a, c - (a + b) / 2 + 2 * (bc + ca - ab))
     normals /= np.linalg.norm(normals, axis=1, keepdims=True)
-    return _rows(normals, _components(edge_of[first]), offsets.size)
+    return rows_of(_components(edge_of[first]), normals, offsets.size)
 
 
 def _volume_ratios(arms: Floats, offsets: Floats) -> tuple[Floats, Floats]:

@@ -82,9 +82,9 @@ def _too_curved(mesh: PolyhedronTopology, cell: int) -> CellError:
 
 def _inverted(data: PolyhedralData, chosen: Indices) -> Indices:
     """Those among the ``chosen`` that cross themselves, or else whose curved maps fold over."""
-    used, local = np.unique(data.cells[chosen].faces.vertices, return_inverse=True)
-    p, cells = data.p[:, used], data.cells[chosen]
-    cells = cells.with_faces(Polygons(local, cells.faces.counts))
+    cells = data.cells[chosen]
+    used, local = np.unique(cells.faces.vertices, return_inverse=True)
+    p, cells = data.p[:, used], cells.with_faces(Polygons(local, cells.faces.counts))
 
     def straight(start: int, stop: int) -> None:
         try:
