@@ -17,6 +17,7 @@ from ..conditions.contact.reactions import Reactions
 from ..conditions.contact.rough import tool_of
 from ..conditions.contact.settling import Settling
 from ..conditions.contact.sides import Tool
+from ..conditions.contact.stiffening import Stiffening
 from ..conditions.contact.surfaces import Surfaces
 from ..conditions.contact.term import Multipliers, NodalContact
 from ..conditions.contact.trust_region import TrustRegion
@@ -122,9 +123,8 @@ class Model:
             for batch in term.batches:
                 moduli[batch.cells] = term.law.moduli.E
         moduli *= assembler.material_fields.cell_factors(np.arange(len(moduli)))
-        return BarrierContact(
-            Surfaces(space, placed.pairings, tools, moduli), start.u, start.pressed
-        )
+        surfaces = Surfaces(space, placed.pairings, tools, moduli)
+        return BarrierContact(surfaces, self.supports.mobility, start.u, start.pressed)
 
     def _stop_rigid_motions(self) -> None:
         """Refuses a free rigid motion, unless a constraint or contact can stop it."""
@@ -238,17 +238,26 @@ class Model:
         controls: list[StepControl[State]] = (
             [TrustRegion(solver, bool(self.fluids))] if self.contacts else []
         )
-        controls += [Settling(solver, self._damped)] if self.barrier else []
-        return [*controls, _Wetting(self)] if self.fluids else controls
+        if self.fluids:
+            controls.append(_Wetting(self))
+        if self.barrier:
+            controls += [Settling(solver, self._damped), self.stiffening(solver)]
+        return controls
+
+    def stiffening(self, solver: TangentSolver) -> Stiffening[State]:
+        return Stiffening(solver, self._stiffened, self._energy)
 
     def _damped(self, state: State, damping: float) -> State:
         assert self.barrier is not None
-        variables, settled = (
-            list(state.variables),
-            self.barrier.accepted(state.u, self.barrier_variables(state), 0),
-        )
-        variables[-1 - len(self.contacts)] = replace(settled, damping=damping)
-        return replace(state, variables=tuple(variables))
+        settled = self.barrier.accepted(state.u, self.barrier_variables(state), 0)
+        return self.with_barrier_variables(state, replace(settled, damping=damping))
+
+    def _stiffened(self, state: State, stiffening: float) -> State:
+        new = replace(self.barrier_variables(state), stiffening=stiffening, is_accepted=False)
+        return self.with_barrier_variables(state, new)
+
+    def _energy(self, state: State, load_factor: float) -> float:
+        return self.internal_energy.at(load_factor).assemble(state.u, 0).energy
 
     # What the results and the messages ask.
 
@@ -266,6 +275,11 @@ class Model:
     def barrier_variables(self, state: State) -> ContactVariables:
         assert self.barrier is not None
         return cast(ContactVariables, state.variables[-1 - len(self.contacts)])
+
+    def with_barrier_variables(self, state: State, new: ContactVariables) -> State:
+        variables = list(state.variables)
+        variables[-1 - len(self.contacts)] = new
+        return replace(state, variables=tuple(variables))
 
     def wetted(self, state: State) -> list[tuple[Fluid, Mask]]:
         """Each fluid with the facets that it wets in that state."""
@@ -344,7 +358,9 @@ class _Wetting(StepControl[State]):
     def __init__(self, model: Model) -> None:
         self._model, self._renewals = model, 0
 
-    def renewed(self, state: State, load_factor: float) -> State | None:
+    def renewed(
+        self, state: State, equations: Linearization[State], load_factor: float
+    ) -> State | None:
         model, variables = self._model, list(state.variables)
         boundary = model.space.mesh.boundary_facets()
         pushes = model.space.vertex_hats(boundary) @ model.contact_pushes(state)

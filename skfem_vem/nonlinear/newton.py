@@ -135,9 +135,12 @@ class Newton(Generic[State]):
 
         while True:
             if self.has_converged(equations, history.step_norms):
-                renewed = next(filter(None, (c.renewed(state, target) for c in controls)), None)
+                renewals = (control.renewed(state, equations, target) for control in controls)
+                renewed = next(filter(None, renewals), None)
                 if renewed is None:
                     break
+                if isinstance(renewed, Failure):
+                    return renewed
                 state, equations = renewed, self.problem.equations(renewed, target)
                 if isinstance(equations, Failure):
                     return equations

@@ -82,7 +82,9 @@ class StepControl(Generic[State]):
         """Whether that step, which led to these equations, has earned one more iteration."""
         return False
 
-    def renewed(self, state: State, load_factor: float) -> State | None:
+    def renewed(
+        self, state: State, equations: Linearization[State], load_factor: float
+    ) -> State | Failure | None:
         """The converged state with new values of what it took as given; None if those stand."""
         return None
 

@@ -116,6 +116,15 @@ def stayed(load_factor: float) -> str:
     )
 
 
+def too_soft(error: float) -> str:
+    """The warning about a path on which the barrier adds that share to the body's compliance."""
+    return (
+        f"The body is so confined that the overlap of the surfaces in contact adds {error:.0%} to "
+        "its compliance. Use solve, which stiffens the contact, or start the path from such a "
+        "solution."
+    )
+
+
 def found_late(share: float) -> str:
     """The warning about critical loads that round-off raises by that ``share``."""
     return (

@@ -8,6 +8,7 @@ import numpy as np
 
 from .._progress import progress_bar
 from .._types import Floats
+from ..conditions.contact.stiffening import TOLERATED
 from ..discretization.regions import Region
 from ..linalg.direct.solver import UserSolver
 from ..linalg.tangent import TangentSolver
@@ -142,6 +143,7 @@ class PathFollowing:
         if earlier and earlier.space is model.space and _has_same_dofs(earlier.model, model):
             self.start.neutral_modes = earlier.neutral_modes
         self._critical: list[Snapshot] = []
+        self._last = self.start
 
     def states(self) -> Generator[Snapshot, None, None]:
         """The states after the start, until no step leads on."""
@@ -167,13 +169,20 @@ class PathFollowing:
                     last.mode = _scaled(model, mode)
                     self._critical.append(last)
                 bar.update(1)
+                self._last = last
                 yield last
 
     def warnings(self) -> list[str]:
         """What the user should know of the path so far."""
         late = self.continuation.bias * self._biased_share()
-        stays = [diagnostics.stayed(load_factor) for load_factor in self.continuation.stayed]
-        return [diagnostics.found_late(late), *stays] if late > _CRITICAL_ACCURACY else stays
+        found = [diagnostics.found_late(late)] if late > _CRITICAL_ACCURACY else []
+        found += map(diagnostics.stayed, self.continuation.stayed)
+        if self.model.barrier:  # which keeps its stiffness, or the path would jump
+            state, load_factor = self._last.state, self._last.load_factor
+            stiffening = self.model.stiffening(self._newton.solver)
+            error = stiffening.error(state, self.model.linearize(state, load_factor), load_factor)
+            found += [diagnostics.too_soft(error)] if error > TOLERATED else []
+        return found
 
     def _biased_share(self) -> float:
         """How much of the first critical state this path has added, which is all that it can bias.

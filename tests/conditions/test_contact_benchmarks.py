@@ -128,8 +128,8 @@ def test_the_pinched_tube_between_obstacles_never_passes_through_itself():
     )
     assert -solution.reaction(lambda x: x[1] > 0)[1] == pytest.approx(1.92, rel=0.04)
     assert solution.iterations <= 150
-    for state in solution.history:  # a hundredth of a cell's depth
-        assert 8.5 + state.at((0, 8.5 + 1e-9))[1] > -0.0075 / 2
+    for state in solution.history:  # 0.2% of the nodes' spacing
+        assert 8.5 + state.at((0, 8.5 + 1e-9))[1] > -0.002 * 0.375
 
 
 def test_the_rough_block():

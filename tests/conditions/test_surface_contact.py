@@ -205,7 +205,7 @@ def test_the_tangent_is_the_derivative_of_the_force(dim, friction):
     variables = replace(now, memory=last.model.barrier_variables(before.state).memory)
     forces = contact.forces(last.u, variables)
     sticks, presses = (forces.trials == forces.shears).all(axis=1), forces.normal > 0
-    exact = Estimates(presses, sticks, forces.gaps.values, forces.normal, forces.trials)
+    exact = Estimates(presses, sticks, forces.normal, forces.trials)
     variables = replace(variables, expected=exact)
     linear, tangent = contact.linearize(last.u, variables, 1, 1, None)
     step = 1e-9 * np.random.default_rng(0).normal(size=len(last.u))

@@ -1,9 +1,10 @@
 """The term of contact between surfaces, with friction.
 
-Under each surface lies a core, at which the barrier is infinite. Continuous collision detection
-shortens any step on which cores would meet, so no state has surfaces through each other.
+The barrier bounds the overlap of an accepted state. An iterate may go deeper, but not as far as the
+core under each surface: continuous collision detection shortens a step on which cores would meet.
 """
 
+from collections.abc import Callable
 from copy import copy
 from dataclasses import dataclass, replace
 from typing import NamedTuple, Self
@@ -16,6 +17,7 @@ from ..._arrays import rows_of, summed
 from ..._types import Floats, Indices, Mask, Sparse
 from ...geometry.polygons.arrays import format_point
 from ...nonlinear.terms import Diagonal, Failure, LinearTerm, Term
+from .held import HeldOverlap
 from .law import Estimates, Forces, LinearForces, Memory
 from .overlap import drawn_back, pairs_at
 from .pairs import Gaps, Pairs, nearest_pairs
@@ -23,6 +25,8 @@ from .surfaces import Normals, Surfaces, dot
 from .toolkit import Candidates
 
 _TOUCHING = 1e-5  # of the depth: a gap that counts as none at the start of a load step
+_CLEAR = 1e3  # times the round-off of a gap
+_DEEPER = 1e-6  # of the tolerance: more than round-off
 _SAME = 1e-3  # of the depth: two solves' pairs that are nearer than this are one
 _LOOSE = (
     1e-9  # of the body's stiffness: enough to solve with, and too little to slow Newton's method
@@ -65,6 +69,7 @@ class ContactVariables:
         reached: The load factor that the tools have reached. It lags in a shortened step.
         pairs: Those that touch, or nearly do.
         memory: Its points are without the drawing back of an overlap, which is no slip.
+        stiffening: As for ``Forces``.
         damping: The stiffness of springs from the skin to those points, as a share of the body's.
         farthest: How many depths a pair has moved in the last Newton step.
         short_steps: How many Newton steps of this load step have been cut to little.
@@ -77,6 +82,7 @@ class ContactVariables:
     pairs: Pairs
     expected: Estimates
     memory: Memory
+    stiffening: float
     choices: Choices = Choices()  # noqa: RUF009  (it is a tuple)
     damping: float = 0.0
     farthest: float = 0.0
@@ -86,11 +92,18 @@ class ContactVariables:
 
 
 class Pressed(NamedTuple):
-    """The places, normals and shears of the pairs that press at the end of a solve."""
+    """The places, normals and shears of the pairs that press at the end of a solve.
+
+    Attributes:
+        stiffening: As for ``Forces``.
+        deepest: The largest of their overlaps, as a share of its tolerance.
+    """
 
     places: Floats
     normals: Floats
     shears: Floats
+    stiffening: float
+    deepest: float
 
 
 class BarrierContact(Term[ContactVariables]):
@@ -100,14 +113,26 @@ class BarrierContact(Term[ContactVariables]):
         loose: The points of bodies that contact alone may have to hold.
     """
 
-    def __init__(self, surfaces: Surfaces, start: Floats, pressed: Pressed | None) -> None:
+    def __init__(
+        self,
+        surfaces: Surfaces,
+        mobility: Callable[[Indices], Floats],
+        start: Floats,
+        pressed: Pressed | None,
+    ) -> None:
         self.surfaces, self._pressed = surfaces, pressed
         self.loose: Mask = np.zeros(surfaces.count, bool)
         known, x = np.zeros(surfaces.count, bool), surfaces.prescribed(0) + surfaces.moved(start)
+        self.held_overlap = HeldOverlap(surfaces, mobility)
         if pressed is not None:
-            gaps = Gaps(pairs_at(surfaces, x), x)
+            gaps = self._gaps_at(x)
             known[gaps.pairs.points[self._earlier(gaps, x) >= 0]] = True
+            # A pair that is new may be deeper, and would start with a force without bounds.
+            known[gaps.pairs.points[gaps.shares > pressed.deepest + _DEEPER]] = False
         self._drawn_back = drawn_back(surfaces, start, known)
+
+    def _gaps_at(self, x: Floats) -> Gaps:
+        return Gaps(self.held_overlap.allowed(pairs_at(self.surfaces, x)), x)
 
     def _earlier(self, gaps: Gaps, x: Floats) -> Indices:
         """Which of the earlier solve's pairs each one is, or -1."""
@@ -153,7 +178,7 @@ class BarrierContact(Term[ContactVariables]):
     def forces(self, u: Floats, variables: ContactVariables) -> Forces:
         t, memory = variables.reached, variables.memory
         memory = memory._replace(x=memory.x + (1 - t) * self._drawn_back)
-        return Forces(variables.pairs, self.positions(u, t), memory)
+        return Forces(variables.pairs, self.positions(u, t), memory, variables.stiffening)
 
     def on_dofs(self, matrix: Sparse) -> Sparse:
         """The stiffness that a matrix over the points' coordinates has for the displacement."""
@@ -177,15 +202,16 @@ class BarrierContact(Term[ContactVariables]):
 
     def initial_variables(self, u: Floats, unbalanced: Floats) -> ContactVariables:
         surfaces, x = self.surfaces, self.positions(u, 0)
-        gaps = Gaps(pairs_at(surfaces, x), x)
+        gaps = self._gaps_at(x)
         pairs, earlier = replace(gaps.pairs, xi=gaps.xi), self._earlier(gaps, x)
         known = earlier >= 0
         shears = self._pressed.shears[earlier[known]] if self._pressed else gaps.normals[known]
         memory = Memory(x - self._drawn_back, pairs.keys[known], gaps.normals[known], shears)
         every = np.ones(len(pairs), bool)
-        expected = Estimates(every, every, gaps.values, 0 * gaps.values, 0 * gaps.normals)
+        expected = Estimates(every, every, 0 * gaps.values, 0 * gaps.normals)
         core = surfaces.core(x, surfaces.normals(x))
-        return self.accepted(u, ContactVariables(core, 0.0, pairs, expected, memory), 0)
+        stiffening = self._pressed.stiffening if self._pressed else 1.0
+        return self.accepted(u, ContactVariables(core, 0.0, pairs, expected, memory, stiffening), 0)
 
     def force(self, u: Floats, variables: ContactVariables | None, t: float) -> Floats:
         if variables is None:
@@ -217,11 +243,9 @@ class BarrierContact(Term[ContactVariables]):
         memory = Memory(x, pairs.keys[presses], gaps.normals[presses], forces.shears[presses])
         touches = gaps.values <= _TOUCHING * pairs.depths + gaps.noise
         sticks = variables.expected.sticks | ~presses
-        expected = Estimates(
-            touches, sticks, gaps.values, forces.normal, forces.trials * presses[:, None]
-        )
+        expected = Estimates(touches, sticks, forces.normal, forces.trials * presses[:, None])
         has_pressed = bool(len(memory.keys) or len(variables.memory.keys))
-        kept = variables.core, variables.reached, pairs, expected, memory
+        kept = variables.core, variables.reached, pairs, expected, memory, variables.stiffening
         return ContactVariables(*kept, is_accepted=True, has_pressed=has_pressed)
 
     def restraints(
@@ -258,11 +282,10 @@ class BarrierContact(Term[ContactVariables]):
 
     def pressed(self, u: Floats, variables: ContactVariables) -> Pressed:
         forces = self.forces(u, variables)
-        places, presses = (
-            _places(forces.gaps, self.positions(u, variables.reached)),
-            forces.normal > 0,
-        )
-        return Pressed(places[presses], forces.gaps.normals[presses], forces.shears[presses])
+        gaps, presses = forces.gaps, forces.normal > 0
+        places = _places(gaps, self.positions(u, variables.reached))
+        rows = places[presses], gaps.normals[presses], forces.shears[presses]
+        return Pressed(*rows, variables.stiffening, gaps.shares.max(initial=0))
 
     def restiffened(self, variables: ContactVariables, other: Self | None) -> ContactVariables:
         """The variables of an ``other`` contact between the same surfaces, for these moduli."""
@@ -376,6 +399,23 @@ class LinearBarrier(LinearTerm[ContactVariables]):
         moved = self._contact.surfaces.S @ step[: len(self._u)]
         return self.forces.gaps.farthest(moved[self._dofs, None], self._old.expected.active)
 
+    def overlaps(self) -> Floats:
+        """That of each pair, and zero where it is open or lost in round-off."""
+        gaps = self.forces.gaps
+        return np.where(gaps.values < -_CLEAR * gaps.noise, -gaps.values, 0)
+
+    def overlap_force(self) -> Floats:
+        """The force that would push out all the overlaps, if only the pairs resisted it."""
+        pushes = (self._linear.stiffnesses * self.overlaps())[:, None] * self._linear.by_normal
+        at_points = self._contact.scattered(self.forces.gaps, pushes)
+        return -self._contact.surfaces.S.T @ at_points.ravel()
+
+    def gains(self, motion: Floats) -> Floats:
+        """What each normal force gains by that force, if the body answers it with the motion."""
+        moved = self._contact.surfaces.S @ motion[: len(self._u)]
+        opening = (self.forces.gaps.gradient @ moved[self._dofs, None]).ravel()
+        return self._linear.stiffnesses * (self.overlaps() - opening)
+
     def towards(self, t: float) -> Self:
         other, S = copy(self), self._contact.surfaces.S
         other._t = t
@@ -465,8 +505,9 @@ class LinearBarrier(LinearTerm[ContactVariables]):
         if length < sweep.start:
             candidates = surfaces.candidates([x, core], surfaces.depths, [normals])
         pairs = nearest_pairs(
-            surfaces, core, normals, candidates, held.numbers, old.choices.staying
+            surfaces, x, core, normals, candidates, held.numbers, old.choices.staying
         )
+        pairs = contact.held_overlap.allowed(pairs)
         forces = contact.forces(u, replace(old, reached=reached, pairs=pairs))
 
         moved = surfaces.S @ step
@@ -482,5 +523,5 @@ class LinearBarrier(LinearTerm[ContactVariables]):
         choices = old.choices.after(held.numbers, pairs.numbers)
         near = expected.active | (forces.gaps.values < pairs.depths)
         pairs = replace(pairs, xi=forces.gaps.xi)[near]
-        kept = core, reached, pairs, expected[near], old.memory, choices, old.damping
-        return ContactVariables(*kept, farthest, old.short_steps + (length < _SHORT))
+        kept = core, reached, pairs, expected[near], old.memory, old.stiffening, choices
+        return ContactVariables(*kept, old.damping, farthest, old.short_steps + (length < _SHORT))

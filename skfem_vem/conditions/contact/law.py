@@ -14,7 +14,7 @@ from ..._types import Floats, Indices, Mask
 from ..values import unit
 from .pairs import STIFFNESS, Gaps, Pairs, Rows, spread
 from .surfaces import dot
-from .toolkit import barrier_derivatives
+from .toolkit import barrier_derivatives, barrier_overlaps
 
 _SHEAR_STIFFNESS = 0.1  # of the normal one, which is still far stiffer than a cell is in shear
 _LOOKAHEAD = 2  # depths, within which a pair is taken on that the rest of a step would close
@@ -28,7 +28,8 @@ _SOFTEST = (
 _DRAG = 4  # twice that
 _DOUBT = 0.3  # of the last step: about how far the next one moves a pair
 _LOOSEST = 1e-3  # of the stiffness in shear, for a pair that has no force yet
-_NEAREST = 0.02  # of the depth: from there on the barrier is continued along its tangent
+# Of the tolerance. From there on the barrier goes along its tangent, so an iterate may pass it.
+_NEAREST = 1e-4
 
 
 class Memory(NamedTuple):
@@ -51,18 +52,20 @@ class Estimates(Rows):
 
     active: Mask
     sticks: Mask
-    gaps: Floats
     forces: Floats
     trials: Floats
 
 
-def barrier(pairs: Pairs, gaps: Floats, near: Floats) -> tuple[Floats, Floats]:
-    """The normal forces and their stiffnesses, by the barrier's tangent at the gaps ``near``."""
-    near = np.clip(near, (_NEAREST - 1) * pairs.depths, 0)
-    distances = 1 + near / pairs.depths
+def barrier(
+    pairs: Pairs, stiffening: float, gaps: Floats, near: Floats | None = None
+) -> tuple[Floats, Floats]:
+    """The normal forces and their stiffnesses, or those of the tangent at the forces ``near``."""
+    k, tolerances = stiffening * pairs.stiffnesses, pairs.tolerances
+    shares = -gaps / tolerances if near is None else barrier_overlaps(near / k / tolerances)
+    distances = np.clip(1 - shares, _NEAREST, 1)
     first, second = barrier_derivatives(distances)
-    rest = gaps - (distances - 1) * pairs.depths  # with the round-off of those distances
-    return -pairs.stiffnesses * (first * pairs.depths + second * rest), pairs.stiffnesses * second
+    rest = gaps - (distances - 1) * tolerances  # with the round-off of those distances
+    return -k * (first * tolerances + second * rest), k * second
 
 
 def capped(trials: Floats, limits: Floats) -> Floats:
@@ -75,16 +78,18 @@ class Forces:
     """The forces of some pairs when the surfaces' points are at ``x``.
 
     Attributes:
+        stiffening: A factor on the pairs' stiffnesses, across them only.
         normal: ``λ``.
         trials: The trial shears, ``(n, dim)``.
         shears: ``t``.
     """
 
-    def __init__(self, pairs: Pairs, x: Floats, memory: Memory) -> None:
+    def __init__(self, pairs: Pairs, x: Floats, memory: Memory, stiffening: float) -> None:
         self.pairs, self.gaps, self._memory = pairs, Gaps(pairs, x), memory
+        self.stiffening = stiffening
         gaps, n = self.gaps.values, self.gaps.normals
         self.normal, touch = np.zeros(len(pairs)), gaps < 0
-        self.normal[touch] = barrier(pairs[touch], gaps[touch], gaps[touch])[0]
+        self.normal[touch] = barrier(pairs[touch], stiffening, gaps[touch])[0]
 
         self._stiffnesses = _SHEAR_STIFFNESS * pairs.stiffnesses * (pairs.friction > 0)
         before = np.vstack([memory.shears, np.zeros(x.shape[1])])[
@@ -100,13 +105,18 @@ class Forces:
         """``t - λ n``, which is the force on the second part of each pair."""
         return self.shears - self.normal[:, None] * self.gaps.normals
 
+    def overlaps_with(self, stiffening: float) -> Floats:
+        """The overlaps that would give the same normal forces with another stiffening."""
+        k, tolerances = stiffening * self.pairs.stiffnesses, self.pairs.tolerances
+        return tolerances * barrier_overlaps(self.normal / k / tolerances)
+
     def expected_after(self, motion: Floats) -> Estimates:
         """What is expected of open pairs after a further motion ``(n, q dim, 1)``."""
         pairs, now = self.pairs, self.gaps.values
         gaps, trials = now + (self.gaps.gradient @ motion)[:, 0, 0], self.trials_after(motion)
         sticks = np.linalg.norm(trials, axis=1) <= -pairs.friction * pairs.stiffnesses * gaps
         closes = (gaps < 0) & (now < _LOOKAHEAD * pairs.depths)
-        return Estimates(closes, sticks, 0 * gaps, 0 * gaps, trials)
+        return Estimates(closes, sticks, 0 * gaps, trials)
 
     def trials_after(self, motion: Floats) -> Floats:
         if not self._stiffnesses.any():
@@ -137,6 +147,7 @@ class LinearForces:
 
     Attributes:
         vectors: As those of ``Forces``.
+        by_normal: Their derivatives by the normal forces.
         drag: A stiffness against sliding, which makes up for what the force takes from rolling.
         tangents: The derivative of each pair's residual, ``(n, q dim, q dim)``.
     """
@@ -145,10 +156,12 @@ class LinearForces:
         self._forces, self._expected, gaps, pairs = forces, expected, forces.gaps, forces.pairs
         n, active = gaps.normals, expected.active
         firmness = 1 / min(1 + _SOFTENING * farthest**2, _SOFTEST)
-        normal, stiffnesses = barrier(pairs, gaps.values, np.maximum(gaps.values, expected.gaps))
-        firm = np.where(gaps.values < -pairs.depths / 2, 1, firmness)  # or the cores would meet
+        normal, stiffnesses = barrier(pairs, forces.stiffening, gaps.values, expected.forces)
+        across = 1 / (1 + (1 / firmness - 1) * forces.stiffening)  # which is as soft as without it
+        firm = np.where(gaps.values < -pairs.depths / 2, 1, across)  # or the cores would meet
         self._normal = (firm * normal + (1 - firm) * expected.forces) * active
         self.stiffnesses = firm * stiffnesses * active
+        self.by_normal = -n
         self._dnormal = -self.stiffnesses[:, None, None] * gaps.gradient
         self.vectors, likely = -self._normal[:, None] * n, -expected.forces[:, None] * n
         self.drag = (_DRAG / size * expected.forces)[:, None, None] * (
@@ -193,6 +206,7 @@ class LinearForces:
         self._shears = given + (elastic @ forces.trials[..., None])[..., 0]
         self._dshears = (elastic + secants[..., None] * along) @ forces.trial_derivative
         self._dshears += (f[:, None] * slips)[..., None] * self._dnormal
+        self.by_normal += f[:, None] * slips
         return shares * trials
 
     def reversals(self, motion: Floats) -> tuple[Floats, Floats]:
@@ -211,7 +225,6 @@ class LinearForces:
     def after(self, motion: Floats, length: float) -> Estimates:
         """What is expected of active pairs after that share of a motion ``(n, q dim, 1)``."""
         forces, before = self._forces, self._expected
-        gaps = forces.gaps.values + (forces.gaps.gradient @ motion)[:, 0, 0]
         normal, trials = (
             self._normal + (self._dnormal @ motion)[:, 0, 0],
             forces.trials_after(motion),
@@ -226,4 +239,4 @@ class LinearForces:
             normal > -self.stiffnesses * forces.gaps.noise,
         )
         normal = np.maximum(length * normal + (1 - length) * before.forces, 0)
-        return Estimates(active, sticks, gaps, normal * active, trials)
+        return Estimates(active, sticks, normal * active, trials)

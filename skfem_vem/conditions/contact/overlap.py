@@ -27,7 +27,7 @@ def pairs_at(surfaces: Surfaces, x: Floats) -> Pairs:
     normals = surfaces.normals(x)
     candidates = surfaces.candidates([x], surfaces.depths, [normals])
     none = np.empty(0, int)
-    return nearest_pairs(surfaces, surfaces.core(x, normals), normals, candidates, none, none)
+    return nearest_pairs(surfaces, x, surfaces.core(x, normals), normals, candidates, none, none)
 
 
 def drawn_back(surfaces: Surfaces, u: Floats, pressed: Mask) -> Floats:

@@ -22,21 +22,23 @@ from .toolkit import Candidates
 # compliance, and the active set still settles in a few iterations.
 STIFFNESS = 300
 IN_FRONT = 0.65  # the cosine of 50°: the cones of two pieces cover a right angle between them
-_NEAR = 4  # depths between two cores, beyond which there is no pair
+_NEAR = 3  # depths between two surfaces, beyond which there is no pair
+_CONE = np.tan(np.arccos(IN_FRONT))  # how far beside a piece its cone reaches, over the height
 _SQUARELY = 0.995  # the cosine of 6°
 _DISTINCT = 0.98  # the cosine of 11°: two pieces that differ by more can each hold the same point
 _ALIKE = 0.7  # the cosine of 45°, within which a pair goes on from an earlier one
-_HYSTERESIS = 1.1  # a point keeps its piece until another is this much nearer, or it would chatter
+_HYSTERESIS = 0.05  # depths, by which a point may leave its piece and keep it, or it would chatter
+_LEEWAY = 0.25  # likewise, for a piece that it has come back to
 _PARALLEL = 0.01  # the square of the sine between two edges whose ends hold them apart
-# Edges touch this share of the depth later than points. Those of two smooth surfaces then stay out
-# of it, where they would be many constraints too many.
-_EDGE_SLACK = 0.05
+# The barrier is infinite at an overlap of this share of the depth. With half of that, a crease can
+# take five times the iterations.
+_TOLERANCE = 0.02
 _OVERHANG = 0.1  # of an edge, by which a crossing may leave it before its pair ends
+_STAYING = 0.4  # the cosine of 66°, within which edges that have crossed stay a pair
 _PROJECTIONS = 5  # Newton steps to the closest points, from those of the flat pieces
-_NOISE = 4 * np.finfo(float).eps  # of a gap, as a share of the coordinates
-_STAYING = 0.4  # the cosine of 66°, within which a point stays with a piece that it came back to
-_SETTLED = 1e-13  # such a step, in the coordinates of a piece
+_SETTLED = 1e-13  # the last such step, in the coordinates of a piece
 _FARTHEST = 20  # in those coordinates: twice the depth beyond the narrowest piece
+_NOISE = 4 * np.finfo(float).eps  # of a gap, as a share of the coordinates
 
 
 def _tables(dim: int) -> Floats:
@@ -75,7 +77,8 @@ class Pairs(Rows):
         xi: About where the closest points are.
         directions: About the normal, which points from the second part to the first.
         stiffnesses: The force for each unit of overlap.
-        depths: The overlap at which the barrier is infinite.
+        depths: The overlap at which the cores meet.
+        slacks: The overlap at which the barrier starts.
         friction: Coulomb's coefficient.
     """
 
@@ -86,10 +89,16 @@ class Pairs(Rows):
     directions: Floats
     stiffnesses: Floats
     depths: Floats
+    slacks: Floats
     friction: Floats
 
     def __len__(self) -> int:
         return len(self.keys)
+
+    @property
+    def tolerances(self) -> Floats:
+        """The further overlap at which the barrier is infinite."""
+        return _TOLERANCE * self.depths
 
     @property
     def numbers(self) -> Indices:
@@ -100,6 +109,12 @@ class Pairs(Rows):
     def ends(self) -> Indices:
         """A point of each part, ``(2, n)``. Of a piece or an edge, it is a middle."""
         return np.where(self.pieces < 0, self.points[:, [2, -2]].T, self.points[:, [0, -1]].T)
+
+    @property
+    def coefficients(self) -> Floats:
+        """About the ``cⱼ``."""
+        tables = _TABLES[self.directions.shape[1]][1 * (self.pieces < 0)]
+        return (monomials(self.xi)[:, None] @ tables)[:, 0]
 
     @property
     def is_first(self) -> Mask:
@@ -157,7 +172,12 @@ class Gaps:
             xi = np.clip(xi - step, -_FARTHEST, _FARTHEST)
         self.xi, self.c = xi, (monomials(xi)[:, None] @ tables)[:, 0]
         self._tables = tables
-        self.values = self._heights + _EDGE_SLACK * pairs.depths * (pairs.pieces < 0)
+        self.values = self._heights + pairs.slacks
+
+    @property
+    def shares(self) -> Floats:
+        """The overlaps as shares of the tolerances."""
+        return -self.values / self.pairs.tolerances
 
     def between(self, x: Floats) -> Floats:
         """The vector ``r`` for the same material points, if the surfaces' points were at ``x``."""
@@ -239,8 +259,8 @@ def with_pieces(
     """The pairs of those points and pieces."""
     table = np.column_stack([points, surfaces.pieces[pieces]])
     constants = _constants(surfaces, points[:, None], surfaces.corners[pieces])
-    friction = surfaces.friction_of(points, pieces)
-    return Pairs(points, pieces, table, xi, normals.pieces[pieces], *constants, friction)
+    slacks, friction = np.zeros(len(points)), surfaces.friction_of(points, pieces)
+    return Pairs(points, pieces, table, xi, normals.pieces[pieces], *constants, slacks, friction)
 
 
 def _constants(surfaces: Surfaces, first: Indices, second: Indices) -> tuple[Floats, Floats]:
@@ -256,13 +276,14 @@ def _constants(surfaces: Surfaces, first: Indices, second: Indices) -> tuple[Flo
 
 def nearest_pairs(
     surfaces: Surfaces,
+    x: Floats,
     core: Floats,
     normals: Normals,
     candidates: Candidates,
     held: Indices,
     staying: Indices,
 ) -> Pairs:
-    """Each point with the nearest piece that it is in front of, and the edges that cross nearby.
+    """Each point with the nearest piece that it is over, and the edges that cross nearby.
 
     Cores never pass through each other, so on them it is clear which side a point is on. The
     pairs with the numbers ``held`` are preferred, and those ``staying`` are taken besides.
@@ -270,60 +291,71 @@ def nearest_pairs(
     points, pieces = candidates.faces[:, np.lexsort(candidates.faces[::-1])]
     chosen = surfaces.is_wide[pieces] & surfaces.face(normals, points, pieces)
     points, pieces = points[chosen], pieces[chosen]
-    offsets, xi = offsets_from(surfaces, core, points, pieces)
-    distances, directions = np.linalg.norm(offsets, axis=1), normals.pieces[pieces]
-    heights, numbers = dot(offsets, directions), _numbers(points, pieces)
-    ranks = distances / np.where(np.isin(numbers, held), _HYSTERESIS, 1)
-
-    # From afar, the closest point of a curved piece need not be near that of the flat one.
-    sides = core[surfaces.corners[pieces][:, sides_of(surfaces.dim)]].mean(axis=2)
-    bulges = np.linalg.norm(core[surfaces.pieces[pieces, surfaces.dim :]] - sides, axis=2).max(
-        axis=1
-    )
     depths = surfaces.depths[points] + surfaces.depths[surfaces.pieces[pieces, -1]]
-    heights[distances > _NEAR * depths + bulges] = 0
+    is_held, stays = (np.isin(_numbers(points, pieces), each) for each in (held, staying))
 
-    left, taken = np.flatnonzero(heights > IN_FRONT * distances), list[Indices]()
+    offsets, xi = offsets_from(surfaces, x, points, pieces)
+    distances, directions = np.linalg.norm(offsets, axis=1), normals.pieces[pieces]
+    heights = dot(offsets, directions)
+    beside = np.linalg.norm(offsets - heights[:, None] * directions, axis=1)
+    leeway = depths * np.select([stays, is_held], [_LEEWAY, _HYSTERESIS], _TOLERANCE)
+    is_over = beside <= _CONE * np.abs(heights) + leeway
+    # From afar, the closest point of a curved piece need not be near that of the flat one.
+    sides = x[surfaces.corners[pieces][:, sides_of(surfaces.dim)]].mean(axis=2)
+    bulges = np.linalg.norm(x[surfaces.pieces[pieces, surfaces.dim :]] - sides, axis=2).max(axis=1)
+    near = is_over & (distances < _NEAR * depths + bulges)
+
+    between_cores, cosines = offsets_from(surfaces, core, points[near], pieces[near])[0], 0 * depths
+    cosines[near] = dot(unit(between_cores.T).T, directions[near])
+    ranks = distances - _HYSTERESIS * depths * is_held
+    left, taken = np.flatnonzero(cosines > 0), [np.flatnonzero(stays & (cosines > 0))]
     for _ in range(surfaces.dim):  # as many walls as meet in a corner
         taken.append(best := left[least_of_each(points[left], ranks[left])])
         rivals = best[np.searchsorted(points[best], points[left])]
         is_other = dot(directions[left], directions[rivals]) < _DISTINCT
-        left = left[is_other & (heights[left] > _SQUARELY * distances[left])]
-    stay = np.isin(numbers, staying) & (heights > _STAYING * distances)
-    best = np.unique(np.concatenate([*taken, np.flatnonzero(stay)]))
+        left = left[is_other & (cosines[left] > _SQUARELY)]
+    best = np.unique(np.concatenate(taken))
     found = with_pieces(surfaces, normals, points[best], pieces[best], xi[best])
     if surfaces.dim == 2:
         return found
-    crossing = _crossing_edges(surfaces, core, normals, candidates.edges, np.append(held, staying))
+    crossing = _crossing_edges(
+        surfaces, x, core, normals, candidates.edges, np.append(held, staying)
+    )
     parts = ([getattr(each, field.name) for each in (found, crossing)] for field in fields(Pairs))
     return Pairs(*map(np.concatenate, parts))
 
 
 def _crossing_edges(
-    surfaces: Surfaces, core: Floats, normals: Normals, edges: Indices, held: Indices
+    surfaces: Surfaces, x: Floats, core: Floats, normals: Normals, edges: Indices, held: Indices
 ) -> Pairs:
+    """The cores only tell the side here, since a short edge's core may run anywhere near a rim."""
     edges = np.unique(np.sort(edges, axis=0).T @ [len(surfaces.edges), 1])
-    keys, (first, second) = (
-        surfaces.count + edges,
-        surfaces.edges[np.array(np.divmod(edges, len(surfaces.edges)))],
-    )
-    T = np.stack(
-        [core[first[:, 1]] - core[first[:, 0]], core[second[:, 0]] - core[second[:, 1]]], 1
-    )
-    apart, metric = core[first[:, 0]] - core[second[:, 0]], T @ T.mT
+    keys = surfaces.count + edges
+    first, second = surfaces.edges[np.array(np.divmod(edges, len(surfaces.edges)))]
+
+    def chords(points: Floats) -> tuple[Floats, Floats]:
+        (a, b), (c, d) = points[first[:, :2].T], points[second[:, :2].T]
+        return a - c, np.stack([b - a, c - d], axis=1)
+
+    (apart, T), (cores_apart, core_T) = chords(x), chords(core)
+    metric = T @ T.mT
     xi = -(_inverted(metric) @ (T @ apart[..., None]))[..., 0]
-    between = apart + (xi[:, None] @ T)[:, 0]
-    directions = unit(between.T).T
+    directions = unit(np.cross(T[:, 0], T[:, 1]).T).T
+    directions *= np.sign(dot(directions, normals.points[second[:, 2]]))[:, None]
+    heights = dot(cores_apart + (xi[:, None] @ core_T)[:, 0], directions)
+
     is_held = np.isin(-keys, held)
     in_front, parallel = np.where(is_held, _STAYING, IN_FRONT), _PARALLEL / (1 + is_held)
     chosen = np.abs(xi - 1 / 2).max(axis=1, initial=0) < 1 / 2 + _OVERHANG * is_held
     chosen &= metric[:, 0, 1] ** 2 < (1 - parallel) * metric[:, 0, 0] * metric[:, 1, 1]
-    chosen &= dot(directions, normals.points[first[:, 2]]) < -in_front
-    chosen &= dot(directions, normals.points[second[:, 2]]) > in_front
-    constants = _constants(surfaces, first[:, :2], second[:, :2])
-    chosen &= dot(between, directions) < 2 * constants[1]
-    table, friction = (
-        np.hstack([first, second, first[:, :1]]),
-        surfaces.friction(first[:, 2], second[:, 2]),
-    )
+    for middles, outward in (first[:, 2], -directions), (second[:, 2], directions):
+        # A sharp edge can touch from further around it.
+        chosen &= dot(outward, normals.points[middles]) > in_front * normals.flatness[middles]
+    stiffnesses, depths = _constants(surfaces, first[:, :2], second[:, :2])
+    chosen &= (heights > 0) & (heights < 2 * depths)
+    # Edges touch only where points can go no deeper. Those of two smooth surfaces then stay out of
+    # it, where they would be many constraints too many.
+    constants = stiffnesses, depths, _TOLERANCE * depths
+    table = np.hstack([first, second, first[:, :1]])
+    friction = surfaces.friction(first[:, 2], second[:, 2])
     return Pairs(keys, np.full(len(keys), -1), table, xi, directions, *constants, friction)[chosen]

@@ -17,6 +17,10 @@ _LEAST = 0.1  # of the depth: the least radius of the trust region
 _MOST_ROLLING = 40  # iterations that it may earn in one attempt
 
 
+def linear_barrier(equations: Linearization[State]) -> LinearBarrier:
+    return next(term for term in equations.terms if isinstance(term, LinearBarrier))
+
+
 class Settling(StepControl[State]):
     """Stops a step where friction turns against it, and sends its rolling part downhill.
 
@@ -41,7 +45,7 @@ class Settling(StepControl[State]):
     def controlled(self, equations: Linearization[State], step: Floats, tolerance: float) -> Floats:
         self._norms.append(norm(step))
         last, self._rolling, self._goes_on = self._rolling, None, False
-        contact = next(term for term in equations.terms if isinstance(term, LinearBarrier))
+        contact = linear_barrier(equations)
         if len(self._norms) <= _BOLD or contact.unconverged or equations.dirichlet_increment.any():
             return step
         if not contact.is_symmetric:  # friction is a drag itself

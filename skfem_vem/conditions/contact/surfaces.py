@@ -40,10 +40,15 @@ def dot(a: Floats, b: Floats) -> Floats:
 
 
 class Normals(NamedTuple):
-    """The outward unit normals of the pieces, and the mean ones at their corners and middles."""
+    """The outward unit normals of the pieces, and the mean ones at their corners and middles.
+
+    Attributes:
+        flatness: At the middle of an edge, the cosine between its normal and its pieces'.
+    """
 
     pieces: Floats
     points: Floats
+    flatness: Floats
 
 
 class Surfaces:
@@ -210,7 +215,8 @@ class Surfaces:
             sides = unit((x[np.roll(self.corners, -1, axis=1)] - x[self.corners]).T).T
             weights[:, :3] = np.arccos(np.clip(-dot(sides, np.roll(sides, 1, axis=1)), -1, 1))
         total = [summed(self.pieces.ravel(), (weights * n[:, None]).ravel()) for n in pieces.T]
-        return Normals(pieces, unit(np.array(total)).T)
+        flatness = np.linalg.norm(total, axis=0) / np.bincount(self.pieces.ravel())
+        return Normals(pieces, unit(np.array(total)).T, flatness)
 
     def core(self, x: Floats, normals: Normals) -> Floats:
         """The points at which the barrier is infinite, about their depth under every piece."""

@@ -47,6 +47,11 @@ def barrier_derivatives(distances: Floats) -> tuple[Floats, Floats]:
     return first * (distances < 1), np.array([barrier.second_derivative(d, 1.0) for d in inside])
 
 
+def barrier_overlaps(forces: Floats) -> Floats:
+    """How far below 1 the first derivative of that barrier is ``-forces``."""
+    return np.where(forces < 1 / 2, forces, 1 - 1 / (4 * np.maximum(forces, 1 / 2)))
+
+
 class CollisionMesh:
     """Segments or triangles ``(k, dim)`` of some ``points`` ``(n, dim)``, with their ``edges``."""
 

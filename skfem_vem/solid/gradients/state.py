@@ -1,7 +1,6 @@
 """A converged state and its results as traced functions of the inputs."""
 
 from collections.abc import Callable, Hashable
-from dataclasses import replace
 
 import numpy as np
 
@@ -65,12 +64,8 @@ class TracedState:
         snapshot, (body, conditions) = self._snapshot, self._inputs.at(constants)
         model, state = body.variant_of(snapshot.model, conditions), snapshot.state
         if model.barrier is not None:
-            variables = list(state.variables)
-            k = len(variables) - 1 - len(model.contacts)
-            variables[k] = model.barrier.restiffened(
-                model.barrier_variables(state), snapshot.model.barrier
-            )
-            state = replace(state, variables=tuple(variables))
+            new = model.barrier.restiffened(model.barrier_variables(state), snapshot.model.barrier)
+            state = model.with_barrier_variables(state, new)
         other = Snapshot(model, body.regions, state, snapshot.load_factor, 0)
         results = {k: np.asarray(function(other)) for k, function in enumerate(self._results)}
         return self._adjoint.equations_of(other) | results
