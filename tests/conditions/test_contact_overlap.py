@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 import pyvista
 import shapely
-from contact_samples import ELASTIC, RUBBER, at, grid, solid_on, stack
+from contact_samples import ELASTIC, RUBBER, at, grid, ring, solid_on, stack
 from hypothesis import given, settings, strategies
 from scipy.spatial import ConvexHull
 
@@ -99,6 +99,14 @@ def test_an_acute_edge_that_presses_sideways_stays_out_in_3d(seed):
     planes = ConvexHull(blade - (0, 0.1, 0)).equations
     depth = -(planes[:, :3] @ on_edges + planes[:, 3:]).max(axis=0).min()
     assert -0.01 / 4 < depth < 0.004 / 4
+
+
+def test_a_plate_meets_a_thin_ring_between_its_nodes():
+    """The ring's top is over twice as far from the nearest chord as the plate moves."""
+    solid = solid_on(ring(0.995, 1, 12, 1, phase=np.pi / 48), order=2)
+    held = vem.Displacement(lambda x: x[1] < -0.5, x=0, y=0)
+    pressed = solid.solve(held, vem.Obstacle("rim", shapely.box(-1, 1, 1, 2), y=-1e-3))
+    assert pressed.at((0, 0.997))[1] == pytest.approx(-1e-3, rel=0.2)
 
 
 # Confined rubber.

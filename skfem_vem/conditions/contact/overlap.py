@@ -23,7 +23,7 @@ _CLEAR = 1e3  # times the coordinates' round-off
 
 
 def pairs_at(surfaces: Surfaces, x: Floats) -> Pairs:
-    """The pairs within the depth of the barrier, where no cores have passed through each other."""
+    """The pairs within the cores' depth, where no cores have passed through each other."""
     normals = surfaces.normals(x)
     candidates = surfaces.candidates([x], surfaces.depths, [normals])
     none = np.empty(0, int)
@@ -55,7 +55,7 @@ def drawn_back(surfaces: Surfaces, u: Floats, pressed: Mask) -> Floats:
 
 
 def _inside(surfaces: Surfaces, u: Floats, motion: Floats) -> Indices:
-    """The corners that are in another body or a tool, by more than half the barrier's depth."""
+    """The corners that are in another body or a tool, by more than half the cores' depth."""
     space, x = surfaces.space, surfaces.prescribed(0) + surfaces.moved(u) + motion
     nodes = space.nodes + space.by_node(u + surfaces.at_nodes(motion))
     corners, normals = np.unique(surfaces.corners), surfaces.normals(x)

@@ -22,7 +22,7 @@ from .sides import FacetPairing, Tool
 from .skin import sides_of, skin_of
 from .toolkit import Candidates, CollisionMesh
 
-# The barrier's depth, in spacings of the nodes. It is far less than any cell is thick, and more
+# The cores' depth, in spacings of the nodes. It is far less than any cell is thick, and more
 # than a Newton step's second-order error as a rule.
 _DEPTH = 0.1
 _SHARPEST = 1 / 2  # the cosine of 60°: a sharper corner's core is no deeper than twice the depth
@@ -63,7 +63,7 @@ class Surfaces:
         edges: In 3D, the two ends and the middle of each side of a piece.
         owners: For each point, the number of its tool, or -1 in the body.
         parts: For each point, a number that all those of one connected surface share.
-        depths: How far the barrier reaches under each point. It is zero in a tool.
+        depths: How far the core lies under each point. It is zero in a tool.
         compliances: The spacing of the nodes over the modulus at each point; zero in a tool.
         areas: The length or area of the mesh that each corner stands for.
         measures: The kinematics' measure at each corner; zero in a tool.
@@ -219,7 +219,7 @@ class Surfaces:
         return Normals(pieces, unit(np.array(total)).T, flatness)
 
     def core(self, x: Floats, normals: Normals) -> Floats:
-        """The points at which the barrier is infinite, about their depth under every piece."""
+        """The points that no step lets collide, about their depth under every piece."""
         cosines = np.ones(self.count)
         np.minimum.at(
             cosines, self.corners, dot(normals.points[self.corners], normals.pieces[:, None])
