@@ -43,3 +43,9 @@ def rows_of(columns: Indices, entries: Floats, width: int) -> csr_matrix:
     columns, entries = np.broadcast_arrays(columns, entries)
     starts = np.arange(len(columns) + 1) * columns.shape[1]
     return csr_matrix((entries.flatten(), columns.flatten(), starts), (len(columns), width), float)
+
+
+def range_projections(matrices: Floats, least: float) -> Floats:
+    """For symmetric ``(dim, dim, n)``, the projections on the eigenvectors above ``least``."""
+    sizes, directions = np.linalg.eigh(matrices.T)
+    return ((directions * (sizes > least)[:, None]) @ directions.mT).T

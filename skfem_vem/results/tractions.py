@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse import csr_matrix
 
-from .._arrays import summed
+from .._arrays import range_projections, summed
 from .._types import Floats, Indices, Mask
 from ..discretization.quadrature import FacetQuadratureData, tangents_of
 from .sides import Sides
@@ -73,7 +73,7 @@ def _has_known_traction(
     others, vertices = space.by_node(others).T.copy(), space.mesh.facets[:, supported]
     held, spans = np.unique(vertices), np.zeros((space.nnodes, space.dim, space.dim))
     np.add.at(spans, vertices, projections.T)
-    reactions = spans[held] @ np.linalg.pinv(spans[held], _NEGLIGIBLE, hermitian=True)
+    reactions = range_projections(spans[held].T, _NEGLIGIBLE).T
     others[held] -= (reactions @ others[held, :, None])[..., 0]
     sizes = np.linalg.norm(others, axis=1)
 

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 from scipy.sparse import csr_matrix, identity, vstack
 
-from ..._arrays import rows_of
+from ..._arrays import range_projections, rows_of
 from ..._types import Floats, Indices, Mask
 from ...discretization.space import Space
 from ...geometry.polygons.arrays import format_point
@@ -270,7 +270,7 @@ class Supports:
         products = [
             [np.ravel(first.multiply(other).sum(axis=1)) for other in rows] for first in rows
         ]
-        return _projections(np.array(products))
+        return range_projections(np.array(products), _NEGLIGIBLE)
 
     @cached_property
     def supported_facets(self) -> tuple[Indices, Floats]:
@@ -279,10 +279,4 @@ class Supports:
         total = np.zeros((self._space.dim, self._space.dim, len(facets)))
         for each in self.constraints:
             total[..., np.searchsorted(facets, each.facets)] += each.reaction_projections()
-        return facets.astype(int), _projections(total)
-
-
-def _projections(matrices: Floats) -> Floats:
-    """The projections on the ranges of symmetric matrices ``(dim, dim, n)`` of order 1."""
-    sizes, directions = np.linalg.eigh(matrices.T)
-    return ((directions * (sizes > _NEGLIGIBLE)[:, None]) @ directions.mT).T
+        return facets.astype(int), range_projections(total, _NEGLIGIBLE)

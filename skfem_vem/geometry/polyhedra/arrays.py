@@ -166,6 +166,11 @@ class Polyhedra(Sequence[Polygons]):
             return Polyhedra(faces, self.counts)
         return Polyhedra(faces, np.bincount(self.owners[parents], minlength=len(self)))
 
+    def compact(self) -> tuple[Indices, Polyhedra]:
+        """The vertices that the cells use, and the cells with only those numbered."""
+        used, numbers = np.unique(self.faces.vertices, return_inverse=True)
+        return used, self.with_faces(Polygons(numbers, self.faces.counts))
+
     def reversed_where(self, flipped: Mask) -> Polyhedra:
         """The cells with the marked faces run the other way round."""
         return self.with_faces(self.faces.reversed_where(flipped)) if flipped.any() else self

@@ -255,8 +255,7 @@ class PolyhedronTopology(_Fields):
         if not len(chosen):
             raise MeshError("no cell is left. A mesh needs at least one polyhedron.")
         cells = self.cells[chosen]
-        vertices, new_index = np.unique(cells.faces.vertices, return_inverse=True)
-        cells = cells.with_faces(Polygons(new_index, cells.faces.counts))
+        vertices, cells = cells.compact()
         mesh = type(self)(self.p[:, vertices], cells, validate=False)
         curves = curves_of(self)
         curving(mesh, curves and curves.of_vertices(vertices))

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from ...._types import Floats, Indices
-from ....geometry.polygons.arrays import Polygons, edge_keys
+from ....geometry.polygons.arrays import edge_keys
 from ....geometry.polyhedra.arrays import Polyhedra
 from ....geometry.spans import spanned
 from ....io.polyhedral_data import PolyhedralData
@@ -32,8 +32,7 @@ def with_points(
     """
     if data.curves is None:
         return replace(data, p=np.hstack([data.p, points[:, numbers >= data.p.shape[1]]]))
-    used, local = np.unique(cells.faces.vertices, return_inverse=True)
-    cells = cells.with_faces(Polygons(local, cells.faces.counts))
+    used, cells = cells.compact()
     mesh, (children, parents) = PolyhedronTopology(data.p[:, used], cells, validate=False), family
     simplices = curved_tetrahedra(surface_of(mesh), hierarchy.offsets(used[mesh.edges]))
     mapping = CurvedMappingPolyhedron(mesh.mapping(), lambda _: simplices)

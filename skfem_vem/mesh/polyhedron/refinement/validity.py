@@ -11,7 +11,7 @@ import numpy as np
 from ...._errors import CellError
 from ...._types import Indices, Mask
 from ....geometry.curved_simplices import CurvedSimplices
-from ....geometry.polygons.arrays import Polygons, format_point
+from ....geometry.polygons.arrays import format_point
 from ....io.polyhedral_data import PolyhedralData
 from ...checks import check_not_inverted
 from ...quadratic_simplices import curved_tetrahedra
@@ -82,9 +82,8 @@ def _too_curved(mesh: PolyhedronTopology, cell: int) -> CellError:
 
 def _inverted(data: PolyhedralData, chosen: Indices) -> Indices:
     """Those among the ``chosen`` that cross themselves, or else whose curved maps fold over."""
-    cells = data.cells[chosen]
-    used, local = np.unique(cells.faces.vertices, return_inverse=True)
-    p, cells = data.p[:, used], cells.with_faces(Polygons(local, cells.faces.counts))
+    used, cells = data.cells[chosen].compact()
+    p = data.p[:, used]
 
     def straight(start: int, stop: int) -> None:
         try:
