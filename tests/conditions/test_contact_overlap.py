@@ -198,3 +198,15 @@ def test_a_press_fit_that_is_clamped_at_one_wall_keeps_its_overlap_there(order):
     assert 4 * 0.005 < fitted.contact_force("upper")[1] < 6 * 0.005  # the wall adds a little
     again = solid.solve(ends, vem.Contact(), start=fitted)
     assert again.u == pytest.approx(fitted.u, abs=1e-4 * 0.01)
+
+
+def test_a_press_fit_between_slanted_rollers_is_taken_up_whole():
+    def fitted(lift, y):
+        mesh = stack("SQ1", "SQ1", lift).morphed(None, lambda x: x[1] + x[0] / 2)
+        ends = vem.Displacement("lower.bottom", y=0), vem.Displacement("upper.top", y=y)
+        return solid_on(mesh).solve(vem.Displacement(None, x=0), *ends, vem.Contact())
+
+    pressed, overlapping = fitted(0, -0.01), fitted(-0.01, 0)
+    assert overlapping.reaction("upper.top") == pytest.approx(
+        pressed.reaction("upper.top"), rel=1e-3
+    )

@@ -8,41 +8,48 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..._arrays import summed
 from ..._types import Floats, Indices
 from .pairs import Gaps, Pairs
 from .surfaces import Surfaces
 
-_ROUND_OFF = 1e-9  # of a free point's mobility
+_ROUND_OFF = 1e-9  # of a share of 1
+_STEEP = 0.03  # the square of the sine of 10°: a node on a flatter roller cannot part surfaces
 _SURPLUS = 1.1  # times that overlap, which grows a little as the surfaces tilt
 
 
 class HeldOverlap:
-    """Gives pairs the slack for that.
+    """Gives the pairs a slack for the overlap that they keep.
 
     Args:
         mobility: Gives the projections ``(dim, dim, n)`` on the directions in which nodes move.
     """
 
     def __init__(self, surfaces: Surfaces, mobility: Callable[[Indices], Floats]) -> None:
-        weights, dim = surfaces.skin.weights, surfaces.dim
-        nodes = np.unique(weights.indices)
-        of_skin = weights[:, nodes] @ mobility(nodes).reshape(dim**2, -1).T
-        self._mobility = np.zeros((surfaces.count, dim, dim))
-        self._mobility[: len(of_skin)] = of_skin.reshape(-1, dim, dim)
         self._surfaces, self._rest = surfaces, surfaces.prescribed(0)
+        nodes = np.unique(surfaces.skin.weights.indices)
+        self._weights, self._mobility = surfaces.skin.weights[:, nodes], mobility(nodes).T
 
     def allowed(self, pairs: Pairs) -> Pairs:
-        surfaces, n, ends = self._surfaces, pairs.directions, pairs.ends
-        of_points = np.einsum("ni,nqij,nj->nq", n, self._mobility[pairs.points], n)
-        shares = pairs.coefficients * of_points
-        first, second = ((shares * part).sum(axis=1) for part in (pairs.is_first, ~pairs.is_first))
-        held = 1 - np.maximum(first, -second)
-        chosen = (held > _ROUND_OFF) & (surfaces.owners[ends] < 0).all(axis=0)
-        chosen &= np.not_equal(*surfaces.parts[ends])
-        if not chosen.any():
+        surfaces, ends = self._surfaces, pairs.ends
+        joins_bodies = (surfaces.owners[ends] < 0).all(axis=0) & np.not_equal(*surfaces.parts[ends])
+        rows = np.flatnonzero(joins_bodies)
+        held = 1 - self._freedom(pairs[rows])
+        rows, held = rows[held > _ROUND_OFF], held[held > _ROUND_OFF]
+        if not len(rows):
             return pairs
 
-        at_rest, slacks = Gaps(pairs[chosen], self._rest), pairs.slacks.copy()
-        met = np.linalg.norm(at_rest.between(self._rest), axis=1) < pairs.depths[chosen]
-        slacks[chosen] += _SURPLUS * held[chosen] * met * np.maximum(-at_rest.values, 0)
+        at_rest, slacks = Gaps(pairs[rows], self._rest), pairs.slacks.copy()
+        met = np.linalg.norm(at_rest.between(self._rest), axis=1) < pairs.depths[rows]
+        slacks[rows] += _SURPLUS * held * met * np.maximum(-at_rest.values, 0)
         return replace(pairs, slacks=slacks)
+
+    def _freedom(self, pairs: Pairs) -> Floats:
+        """The share of the nodes that can move along the normal, in the freer part of each pair."""
+        weights = self._weights[pairs.points.ravel()].tocoo()
+        n = pairs.directions[weights.row // pairs.points.shape[1]]
+        can_move = np.einsum("ni,nij,nj->n", n, self._mobility[weights.col], n) > _STEEP
+        of_points = summed(weights.row, weights.data * can_move, pairs.points.size)
+        shares = pairs.coefficients * of_points.reshape(pairs.points.shape)
+        first, second = ((shares * part).sum(axis=1) for part in (pairs.is_first, ~pairs.is_first))
+        return np.maximum(first, -second)
