@@ -36,6 +36,11 @@ def test_patch_on_meshes_that_do_not_match(dim, order, strain):
     )
 
 
+def test_patch_on_two_coarse_voronoi_meshes():
+    upper = vem.unit_cube("VRN", 2).translated((0, 1, 0))
+    check_patch(solid_on(vem.combine({"a": vem.unit_cube("VRN", 1), "b": upper})), 0.05)
+
+
 @pytest.mark.parametrize(
     ("kind", "element"),
     [

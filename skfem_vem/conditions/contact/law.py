@@ -16,7 +16,7 @@ from .pairs import STIFFNESS, Gaps, Pairs, Rows, spread
 from .surfaces import dot
 from .toolkit import barrier_derivatives, barrier_overlaps
 
-_SHEAR_STIFFNESS = 0.1  # of the normal one, which is still far stiffer than a cell is in shear
+_SHEAR_STIFFNESS = 0.05  # of the normal one, which is still far stiffer than a cell is in shear
 _LOOKAHEAD = 2  # depths, within which a pair is taken on that the rest of a step would close
 _SOFTENING = (
     STIFFNESS / 30

@@ -18,9 +18,9 @@ from .surface import closest_weights
 from .surfaces import Normals, Surfaces, dot
 from .toolkit import Candidates
 
-# A pair is so many times as stiff as the cells under it. It then adds 0.3% to a cell's
-# compliance, and the active set still settles in a few iterations.
-STIFFNESS = 300
+# A pair is so many times as stiff as the cells under it. The pressure between meshes that do not
+# match is then uneven by well under 1%, and the active set still settles in a few iterations.
+STIFFNESS = 600
 IN_FRONT = 0.65  # the cosine of 50°: the cones of two pieces cover a right angle between them
 _NEAR = 3  # depths between two surfaces, beyond which there is no pair
 _CONE = np.tan(np.arccos(IN_FRONT))  # how far beside a piece its cone reaches, over the height

@@ -62,10 +62,10 @@ class Settling(StepControl[State]):
         self._rolling = rolling = -rolling if is_uphill else rolling
         self._goes_on = last is not None and dot(last, rolling) > 0
         self._radius = 2 * self._radius if self._goes_on else max(self._radius / 4, _LEAST)
-        wanted = max(contact.sliding(rolling), np.finfo(float).tiny)
-        return rest + rolling * (
-            self._radius / wanted if is_uphill else min(self._radius / wanted, 1)
-        )
+        wanted = contact.sliding(rolling)
+        if wanted and (is_uphill or wanted > self._radius):
+            rolling = rolling * (self._radius / wanted)
+        return rest + rolling
 
     def has_progressed(self, equations: Linearization[State]) -> bool:
         self._earned += self._goes_on
