@@ -8,13 +8,19 @@ import pytest
 from helpers import ROOT, boundary_length, load_quietly, square
 from samples import FIRST_ORDER, loaded, sizes
 
-from skfem_vem import MeshError, MeshPolygon
+from skfem_vem import MeshError, MeshPolygon, load, unit_cube, unit_square
 
 HEAD = "$MeshFormat\n2.2 0 8\n$EndMeshFormat\n"
 NAMES = '$PhysicalNames\n3\n0 1 "pin"\n1 2 "left"\n2 3 "grain"\n$EndPhysicalNames\n'
 NODES = "$Nodes\n4\n1 0 0 0\n2 3 0 0\n3 3 1 0\n4 0 1 0\n$EndNodes\n"
 ELEMENTS = "$Elements\n3\n1 15 2 1 1 3\n2 1 2 2 4 4 1\n3 3 2 3 1 1 2 3 4\n$EndElements\n"
 PARAMETRIC = NODES.replace(" 0\n", " 0 0 1\n").replace("Nodes", "ParametricNodes")
+VERSIONS = [(2.2, 0), (2.2, 1), (4.1, 0), (4.1, 1), (4.2, 0), (4.2, 1)]
+
+
+def skip_before_5(gmsh, version=4.2):
+    if version > 4.1 and gmsh.GMSH_API_VERSION_MAJOR < 5:
+        pytest.skip("This needs Gmsh 5.")
 
 
 def mesh_strip(gmsh, named=True, sign=-1, **options):
@@ -46,7 +52,7 @@ def assert_strip(mesh, cells, names=("left", "right", "ends", "body", "pin")):
     assert mesh.p[:, mesh.node_sets[pin]].T.tolist() == [[3, 1]]
 
 
-@pytest.mark.parametrize(("version", "binary"), [(2.2, 0), (2.2, 1), (4.0, 0), (4.1, 0), (4.1, 1)])
+@pytest.mark.parametrize(("version", "binary"), [*VERSIONS, (4.0, 0)])
 @pytest.mark.parametrize(
     "options",
     [
@@ -60,6 +66,7 @@ def assert_strip(mesh, cells, names=("left", "right", "ends", "body", "pin")):
     ids=str,
 )
 def test_versions_and_options(gmsh, tmp_path, version, binary, options):
+    skip_before_5(gmsh, version)
     cells = mesh_strip(gmsh, MshFileVersion=version, Binary=binary, **options)
     gmsh.write(str(tmp_path / "a.msh"))
     assert_strip(load_quietly(tmp_path / "a.msh"), cells)
@@ -75,7 +82,13 @@ def test_groups_without_names_have_their_numbers(gmsh, tmp_path, version, binary
 @pytest.mark.parametrize("binary", [0, 1])
 @pytest.mark.parametrize(
     "options",
-    [{}, {"SaveAll": 1}, {"PartitionCreateGhostCells": 1}, {"MshFileVersion": 2.2}],
+    [
+        {},
+        {"SaveAll": 1},
+        {"PartitionCreateGhostCells": 1},
+        {"MshFileVersion": 2.2},
+        {"MshFileVersion": 4.1},
+    ],
     ids=str,
 )
 def test_partitioned(gmsh, tmp_path, binary, options):
@@ -95,12 +108,62 @@ def test_save_all(gmsh, tmp_path, binary):
     assert loaded(tmp_path / "a.msh", None, "'left'.*SaveAll").nelements == cells
 
 
+@pytest.mark.parametrize("binary", [0, 1])
+def test_embedded_entities_and_overlapping_partitions(gmsh, tmp_path, binary):
+    skip_before_5(gmsh)
+    mesh_strip(gmsh, Binary=binary)
+    occ, mesh = gmsh.model.occ, gmsh.model.mesh
+    mesh.clear()
+    point, *ends = (occ.addPoint(x, 0.4, 0) for x in (0.3, 1, 2))
+    line = occ.addLine(*ends)
+    occ.synchronize()
+    mesh.embed(0, [point], 2, 1)
+    mesh.embed(1, [line], 2, 1)
+    mesh.generate(2)
+    cells = len(mesh.getElementsByType(2)[0])
+    mesh.partition(3)
+    mesh.createOverlaps()
+    gmsh.write(str(tmp_path / "a.msh"))
+    assert_strip(loaded(tmp_path / "a.msh"), cells)
+
+
+@pytest.mark.parametrize(("suffix", "binary"), [("msh", 0), ("msh", 1), ("med", 0)])
+@pytest.mark.parametrize("simplices", [False, True])
+@pytest.mark.parametrize("dim", [2, 3])
+def test_its_polygons_and_polyhedra(gmsh, tmp_path, dim, simplices, suffix, binary):
+    skip_before_5(gmsh)
+    mesh, model = (unit_square if dim == 2 else unit_cube)("VRN", 1), gmsh.model
+    count, points = mesh.nelements, np.pad(mesh.p.T, ((0, 0), (0, 3 - dim)))
+    for tag, (name, chosen) in enumerate({"few": [0], "rest": range(1, count)}.items(), 1):
+        model.addPhysicalGroup(dim, [model.addDiscreteEntity(dim, tag)], name=name)
+        if tag == 1:
+            model.mesh.addNodes(dim, tag, np.arange(len(points)) + 1, points.ravel())
+        cells = mesh.cells[np.array(chosen)]
+        if dim == 2:
+            model.mesh.addPolygons(tag, [], cells.vertices + 1, cells.counts)
+        else:
+            faces = cells.faces
+            model.mesh.addPolyhedra(tag, [], cells.counts, faces.counts, faces.vertices + 1)
+    if simplices:
+        model.mesh.createPolytopeSimplices()
+    gmsh.option.setNumber("Mesh.Binary", binary)
+    gmsh.write(str(tmp_path / f"a.{suffix}"))
+    again = load(tmp_path / f"a.{suffix}")
+    assert sizes(again.subdomains) == {"few": 1, "rest": count - 1}
+    measures = "areas" if dim == 2 else "volumes"
+    assert getattr(again, measures) == pytest.approx(getattr(mesh, measures))
+
+
 @pytest.mark.parametrize("order", [1, 2])
 def test_its_med_and_abaqus_files_have_the_same_names(gmsh, tmp_path, order):
     cells = mesh_strip(gmsh, sign=1, ElementOrder=order, SaveGroupsOfNodes=-1)
     for name in ["a.med", "a.inp"]:
         gmsh.write(str(tmp_path / name))
     assert_strip(loaded(tmp_path / "a.med", None, *[FIRST_ORDER] * (order - 1)), cells)
+    if gmsh.GMSH_API_VERSION_MAJOR >= 5:  # meshio scrambles the interlaced arrays of MED 6
+        gmsh.option.setNumber("Mesh.MedFileVersion", 4.1)
+        gmsh.write(str(tmp_path / "a.med"))
+        assert_strip(loaded(tmp_path / "a.med", None, *[FIRST_ORDER] * (order - 1)), cells)
     assert_strip(MeshPolygon.from_mesh(meshio.read(tmp_path / "a.med")), cells)
     mesh = loaded(tmp_path / "a.inp", None, "T3D")
     assert (boundary_length(mesh, "ends"), len(mesh.subdomains["body"])) == (
@@ -141,10 +204,11 @@ def with_many_names():
     return mesh.with_node_sets({"pin": [7], "$End a b": lambda x: x[0] < 1})
 
 
-@pytest.mark.parametrize(("version", "binary"), [(2.2, 0), (2.2, 1), (4.1, 0), (4.1, 1)])
+@pytest.mark.parametrize(("version", "binary"), VERSIONS)
 @pytest.mark.parametrize("renumber", [False, True])
 @pytest.mark.parametrize("make", [lambda: square("VRN", 2), with_many_names, cracked])
 def test_our_files_survive_being_saved_again(gmsh, tmp_path, version, binary, renumber, make):
+    skip_before_5(gmsh, version)
     mesh = make()
     mesh.save(tmp_path / "a.msh")
     gmsh.open(str(tmp_path / "a.msh"))

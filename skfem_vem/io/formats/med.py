@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ..._errors import MeshError
-from ..._types import Indices
+from ..._types import Floats, Indices
 from ...geometry.polygons.arrays import Polygons
 from ..containers import dataset_values, library, reporting_damage
 from ..contents import Contents, grouped, whole_numbers
@@ -51,7 +51,7 @@ def read(path: Path) -> Contents:
 
 
 def _contents(step: h5py.Group, dimension: int, groups: dict[int, list[str]]) -> Contents:
-    contents = Contents(dataset_values(step["NOE/COO"]).reshape(dimension, -1).astype(float))
+    contents = Contents(_columns(step["NOE/COO"], dimension).astype(float))
     for family, nodes in _families(step["NOE"], contents.points.shape[1]).items():
         for name in groups.get(family, []):
             contents.name_nodes(name, nodes)
@@ -77,11 +77,17 @@ def _contents(step: h5py.Group, dimension: int, groups: dict[int, list[str]]) ->
 
 
 def _nodes(block: h5py.Group, kind: str) -> Polygons:
-    nodes = _indices(block["NOD"]) - 1
+    nodes = block["NOD"]
     if count := _TYPES[kind][1]:
-        return Polygons.of(nodes.reshape(count, -1).T)
-    cells = split(nodes, np.diff(_indices(block["INN"])))
+        return Polygons.of(whole_numbers(_columns(nodes, count).T, nodes.name) - 1)
+    cells = split(_indices(nodes) - 1, np.diff(_indices(block["INN"])))
     return Polygons.of(cell.reshape(2, -1).T.ravel() for cell in cells) if kind == "PO2" else cells
+
+
+def _columns(dataset: h5py.Dataset, rows: int) -> Floats | Indices:
+    """A node or an element in each column. Only from version 6 on can they be stored one by one."""
+    is_interlaced = dataset.attrs.get("ILC") == 0
+    return dataset_values(dataset).reshape(rows, -1, order="F" if is_interlaced else "C")
 
 
 def _indices(dataset: h5py.Dataset) -> Indices:

@@ -1,4 +1,4 @@
-"""Polygons in a Gmsh file. It has none, so it gets their triangles, and the record the cells."""
+"""Polygons in Gmsh's version 2.2, which has none: it gets triangles, and the record the cells."""
 
 import re
 from dataclasses import replace

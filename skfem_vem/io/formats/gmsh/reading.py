@@ -1,4 +1,4 @@
-"""Reading the versions 1, 2, 4.0 and 4.1 of Gmsh's format."""
+"""Reading the versions 1, 2 and 4.0 to 4.2 of Gmsh's format."""
 
 import re
 from collections.abc import Iterator
@@ -10,6 +10,7 @@ import numpy as np
 from ...._errors import MeshError
 from ...._types import Floats, Indices
 from ....geometry.polygons.arrays import Polygons
+from ....geometry.polyhedra.arrays import Polyhedra
 from ...contents import Contents, Labels
 from ...data import MAX_CELLS, MAX_VERTICES, check_count
 from ...shapes import CORNERS, GMSH, SOLID_CORNERS, Shape
@@ -81,21 +82,34 @@ def read(content: bytes) -> Contents:
     """Read a mesh. Nodes keep the file's order, or their labels' if this package wrote it."""
     sections = Sections(content)
     version = _version(sections)
+    groups = _entity_groups(sections, version) if version >= 4 else {}
     if version < 4:
         nodes, blocks = [*_listed_nodes(sections)], _listed_elements(sections, version)
     else:
-        nodes, blocks = [*_node_blocks(sections, version)], _element_blocks(sections, version)
+        nodes = [*_node_blocks(sections, version)]
+        blocks = _element_blocks(sections, version, groups)
     labels = np.concatenate([np.empty(0, int), *(labels for labels, _ in nodes)])
     points = np.vstack([np.empty((0, 3)), *(points[:, :3] for _, points in nodes)])
     order = np.argsort(labels) if RECORD_SECTION in sections else np.arange(len(labels))
     contents, known = Contents(points[order].T, numbering=GMSH), Labels(labels[order])
 
     members: dict[_Key, list[Indices]] = {}
+
+    def join(dimension: int, tags: list[int], elements: Indices) -> None:
+        for tag in tags:  # a negative one reverses the entity
+            members.setdefault((dimension, abs(tag)), []).append(elements)
+
     for block in blocks:
         listed = known.resolved(Polygons.of(block.labels[:, : block.type.kept]), block.lines)
-        elements = contents.add(block.type.shape, listed, block.lines)
-        for group in block.groups:  # a negative tag reverses the entity
-            members.setdefault((block.type.dimension, abs(group)), []).append(elements)
+        join(
+            block.type.dimension, block.groups, contents.add(block.type.shape, listed, block.lines)
+        )
+    for entity, faces, counts in _polytope_blocks(sections, version):
+        if entity[0] == 3:
+            elements = contents.add_polyhedra(Polyhedra(known.resolved(faces), counts))
+        else:
+            elements = contents.add(Shape.POLYGON, known.resolved(faces))
+        join(entity[0], groups.get(entity, []), elements)
     names = _physical_names(sections)
     for key, parts in members.items():
         contents.name_elements(names.get(key) or str(key[1]), np.concatenate(parts))
@@ -141,7 +155,7 @@ def _version(sections: Sections) -> float:
         raise MeshError("there is no $MeshFormat section. Is this a Gmsh file?")
     words = sections.raw("MeshFormat")[0].decode("latin-1").split() or [""]
     [version] = Place().reals(words[:1])
-    if not (1 <= version < 3 or version == 4.1 or (version == 4 and not sections.binary)):
+    if not (1 <= version < 3 or version in (4.1, 4.2) or (version == 4 and not sections.binary)):
         raise MeshError(f"Gmsh version {words[0]} is not read. Save it as version 4.1 or 2.2.")
     return version
 
@@ -269,13 +283,37 @@ def _node_blocks(sections: Sections, version: float) -> Iterator[tuple[Indices, 
                 yield numbers.labelled_points(count, width)
 
 
-def _element_blocks(sections: Sections, version: float) -> Iterator[_Block]:
-    groups = _entity_groups(sections, version)
+def _element_blocks(
+    sections: Sections, version: float, groups: dict[_Key, list[int]]
+) -> Iterator[_Block]:
     for numbers in sections.numbers("Elements"):
         for entity, number, count in _block_heads(numbers, version, "elements", MAX_CELLS):
             kind = _type(number, Place())
             table, lines = numbers.table(count, 1 + kind.nodes)
             yield _Block(kind, groups.get(entity, []), table[:, 1:], lines)
+
+
+def _polytope_blocks(
+    sections: Sections, version: float
+) -> Iterator[tuple[_Key, Polygons, Indices]]:
+    """The entity of each block, the labels of its faces, and how many each element has."""
+
+    def count(numbers: Numbers, what: str) -> int:
+        [value] = numbers.sizes(1)
+        check_count(value, what, MAX_CELLS)
+        return value
+
+    for numbers in sections.numbers("Polytopes"):
+        for entity, _, size in _block_heads(numbers, version, "elements", MAX_CELLS):
+            numbers.sizes(size + 1)  # where each element starts
+            dimension, faces, counts = entity[0], list[Indices](), list[int]()
+            for _ in range(size):
+                numbers.sizes(1)  # its label
+                counts.append(count(numbers, "faces") if dimension == 3 else 1)
+                for _ in range(counts[-1]):
+                    faces.extend(numbers.table(1, count(numbers, "nodes"))[0])
+                numbers.sizes((dimension + 1) * count(numbers, "simplices"))  # which fill it
+            yield entity, Polygons.of(faces), np.array(counts, int)
 
 
 def _entity_groups(sections: Sections, version: float) -> dict[_Key, list[int]]:
@@ -297,6 +335,8 @@ def _entity_groups(sections: Sections, version: float) -> dict[_Key, list[int]]:
                 physical = counted(numbers)
                 if dimension:
                     counted(numbers)  # the entities that bound it
+                if dimension and version > 4.1:
+                    counted(numbers, each=2)  # those that are embedded in it
                 # A cut between partitions is in none of the groups of what it cuts.
                 if parent[0] == dimension:
                     groups[dimension, tag] = physical or groups.get(parent, [])
