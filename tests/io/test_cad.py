@@ -108,6 +108,28 @@ def test_loose_faces_must_enclose_one_solid(gmsh, tmp_path):
         vem.load(written(gmsh, tmp_path / "a.iges"))
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize("corner", [(4, 0, 0), (2.5, 2.5, 2.5), (1.1, 1.1, 1.1)])
+def test_a_second_solid_of_loose_faces_is_no_cavity(gmsh, tmp_path, corner):
+    occ = gmsh.model.occ
+    occ.cut([(3, occ.addBox(0, 0, 0, 3, 3, 3))], [(3, occ.addBox(1, 1, 1, 1, 1, 1))])
+    occ.addBox(*corner, 0.8, 0.8, 0.8)
+    with pytest.raises(MeshError, match="do not enclose one solid"):
+        vem.load(written(gmsh, tmp_path / "a.iges"))
+
+
+@pytest.mark.slow
+def test_sewing_loses_no_face(gmsh, tmp_path):
+    occ = gmsh.model.occ
+    occ.cut([(3, occ.addBox(0, 0, 0, 3, 3, 3))], [(3, occ.addSphere(1.5, 1.5, 1.5, 1))])
+    path = written(gmsh, tmp_path / "a.iges")
+    if gmsh.GMSH_API_VERSION_MAJOR < 5:  # which drops the sphere
+        with pytest.raises(MeshError, match="only by Gmsh 5"):
+            vem.load(path)
+    else:
+        assert vem.load(path, 0.5).volumes.sum() == pytest.approx(27 - 4 * np.pi / 3, rel=1e-3)
+
+
 def test_bad_input(gmsh, tmp_path):
     path = tmp_path / "a.step"
     with pytest.raises(FileNotFoundError):

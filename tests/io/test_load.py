@@ -181,6 +181,7 @@ def mesh_round_body(gmsh, cells, complete=False, order=2):
         model.mesh.setRecombine(2, 3)
     model.addPhysicalGroup(dim, [1], name="body")
     model.addPhysicalGroup(dim - 1, [dim - 1], name="rim")
+    gmsh.option.setNumber("Mesh.Algorithm3D", 1)  # Gmsh 5's default inverts cells beside pyramids
     gmsh.option.setNumber("Mesh.MeshSizeMax", 0.5)
     gmsh.option.setNumber("Mesh.SecondOrderIncomplete", not complete)
     model.mesh.generate(dim)

@@ -20,6 +20,7 @@ _OPTIMIZATION = {
     "Mesh.HighOrderNumLayers": 2,
 }
 _FLAT = 1e-5  # of the diagonal; OpenCASCADE pads a bounding box by its tolerance
+_LOST = 1e-4  # of the area: more than sewing with that tolerance takes from the faces
 _NO_NAME = re.compile(r"Shapes|SOLID|COMPOUND|SHELL|FACE|Open CASCADE .*|=>.*|\s*")
 
 
@@ -39,18 +40,25 @@ class Part:
         if not self._model.getEntities(self.dim):
             self._sew()
         self._join_and_name()
-        self.measure = sum(occ.getMass(*entity) for entity in self._model.getEntities(self.dim))
+        self.measure = self._measure(self._model.getEntities(self.dim))
+
+    def _measure(self, entities: list[tuple[int, int]]) -> float:
+        return sum(self._model.occ.getMass(dim, abs(tag)) for dim, tag in entities)
 
     def _sew(self) -> None:
-        """Makes a solid of loose faces, as most IGES files have. None may be left over."""
-        model = self._model
-        model.occ.healShapes(tolerance=_FLAT * self.diagonal)
-        model.occ.synchronize()
-        solids = model.getEntities(3)
-        if len(solids) != 1 or len(model.getBoundary(solids)) < len(model.getEntities(2)):
+        """Makes a solid of loose faces, as most IGES files have. None may be left or lost."""
+        model, occ = self._model, self._model.occ
+        area = self._measure(model.getEntities(2))
+        occ.healShapes(tolerance=_FLAT * self.diagonal)
+        solids = sorted(occ.getEntities(3), key=lambda solid: -occ.getMass(*solid))
+        if len(solids) > 1:  # Gmsh 5 makes a solid of each cavity
+            solids = occ.cut(solids[:1], solids[1:])[0]
+        occ.synchronize()
+        if len(solids) != 1 or abs(self._measure(model.getBoundary(solids)) - area) > _LOST * area:
             sys.exit(
                 "the surfaces do not enclose one solid, and are not in a plane of constant z. "
-                "Export solids as STEP, or draw a 2D shape in the x-y plane."
+                "Export solids as STEP, or draw a 2D shape in the x-y plane. Faces with a pole, "
+                "as of a sphere, can be sewn only by Gmsh 5."
             )
 
     def _join_and_name(self) -> None:
