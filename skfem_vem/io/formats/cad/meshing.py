@@ -12,6 +12,7 @@ from types import ModuleType
 _ALONG_DIAGONAL = 15  # cells, by default: a compact part gets a few thousand tetrahedra
 _LEAST_SIZE = 0.1  # of the cells' size, so that a tiny fillet does not flood the mesh
 _CELLS_IN_CUBE = {2: 2.3, 3: 4.6}  # of side `size`, as Gmsh makes them
+_DELAUNAY = 1  # Gmsh 4's default mesher, with which Gmsh 5 gives a part nearly the same mesh
 # With its defaults, the optimization can take many minutes, and then end the process if it fails.
 _OPTIMIZATION = {
     "General.AbortOnError": 0,
@@ -91,6 +92,7 @@ class Part:
     def mesh(self, size: float, around_circle: float) -> None:
         """Makes a second-order mesh, and optimizes it if a cell is inverted."""
         mesh = self._model.mesh
+        self._set("Mesh.Algorithm3D", _DELAUNAY)
         self._set("Mesh.MeshSizeMax", size)
         self._set("Mesh.MeshSizeMin", _LEAST_SIZE * size)
         self._set("Mesh.MeshSizeFromPoints", 0)
