@@ -119,6 +119,16 @@ def test_a_second_solid_of_loose_faces_is_no_cavity(gmsh, tmp_path, corner):
 
 
 @pytest.mark.slow
+def test_a_tiny_stray_face_is_refused(gmsh, tmp_path):
+    if gmsh.GMSH_API_VERSION_MAJOR < 5:
+        pytest.skip("Gmsh 4 drops such a face as it sews.")
+    gmsh.model.occ.addBox(0, 0, 0, 3, 3, 3)
+    gmsh.model.occ.addRectangle(0, 0, 4, 0.03, 0.03)
+    with pytest.raises(MeshError, match="do not enclose one solid"):
+        vem.load(written(gmsh, tmp_path / "a.iges"), 1)
+
+
+@pytest.mark.slow
 def test_sewing_loses_no_face(gmsh, tmp_path):
     occ = gmsh.model.occ
     occ.cut([(3, occ.addBox(0, 0, 0, 3, 3, 3))], [(3, occ.addSphere(1.5, 1.5, 1.5, 1))])

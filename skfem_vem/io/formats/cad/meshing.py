@@ -55,7 +55,10 @@ class Part:
         if len(solids) > 1:  # Gmsh 5 makes a solid of each cavity
             solids = occ.cut(solids[:1], solids[1:])[0]
         occ.synchronize()
-        if len(solids) != 1 or abs(self._measure(model.getBoundary(solids)) - area) > _LOST * area:
+        faces = model.getBoundary(solids)
+        is_left_over = len(faces) < len(model.getEntities(2))
+        is_lost = abs(self._measure(faces) - area) > _LOST * area
+        if len(solids) != 1 or is_left_over or is_lost:
             sys.exit(
                 "the surfaces do not enclose one solid, and are not in a plane of constant z. "
                 "Export solids as STEP, or draw a 2D shape in the x-y plane. Faces with a pole, "
