@@ -93,23 +93,22 @@ def read(content: bytes) -> Contents:
     order = np.argsort(labels) if RECORD_SECTION in sections else np.arange(len(labels))
     contents, known = Contents(points[order].T, numbering=GMSH), Labels(labels[order])
 
-    members: dict[_Key, list[Indices]] = {}
-
-    def join(dimension: int, tags: list[int], elements: Indices) -> None:
-        for tag in tags:  # a negative one reverses the entity
-            members.setdefault((dimension, abs(tag)), []).append(elements)
-
+    added: list[tuple[int, list[int], Indices]] = []
     for block in blocks:
         listed = known.resolved(Polygons.of(block.labels[:, : block.type.kept]), block.lines)
-        join(
-            block.type.dimension, block.groups, contents.add(block.type.shape, listed, block.lines)
-        )
+        elements = contents.add(block.type.shape, listed, block.lines)
+        added.append((block.type.dimension, block.groups, elements))
     for entity, faces, counts in _polytope_blocks(sections, version):
         if entity[0] == 3:
             elements = contents.add_polyhedra(Polyhedra(known.resolved(faces), counts))
         else:
             elements = contents.add(Shape.POLYGON, known.resolved(faces))
-        join(entity[0], groups.get(entity, []), elements)
+        added.append((entity[0], groups.get(entity, []), elements))
+
+    members: dict[_Key, list[Indices]] = {}
+    for dimension, tags, elements in added:
+        for tag in tags:  # a negative one reverses the entity
+            members.setdefault((dimension, abs(tag)), []).append(elements)
     names = _physical_names(sections)
     for key, parts in members.items():
         contents.name_elements(names.get(key) or str(key[1]), np.concatenate(parts))
@@ -266,8 +265,7 @@ def _block_heads(
     check_count(total, what, limit)
     for _ in range(blocks):
         first, second, kind = numbers.integers(3)
-        [count] = numbers.sizes(1)
-        check_count(count, what, limit)
+        count = numbers.count(what, limit)
         yield (first, second) if version > 4 else (second, first), kind, count
     numbers.expect_end()
 
@@ -297,22 +295,16 @@ def _polytope_blocks(
     sections: Sections, version: float
 ) -> Iterator[tuple[_Key, Polygons, Indices]]:
     """The entity of each block, the labels of its faces, and how many each element has."""
-
-    def count(numbers: Numbers, what: str) -> int:
-        [value] = numbers.sizes(1)
-        check_count(value, what, MAX_CELLS)
-        return value
-
     for numbers in sections.numbers("Polytopes"):
         for entity, _, size in _block_heads(numbers, version, "elements", MAX_CELLS):
             numbers.sizes(size + 1)  # where each element starts
             dimension, faces, counts = entity[0], list[Indices](), list[int]()
             for _ in range(size):
                 numbers.sizes(1)  # its label
-                counts.append(count(numbers, "faces") if dimension == 3 else 1)
+                counts.append(numbers.count("faces") if dimension == 3 else 1)
                 for _ in range(counts[-1]):
-                    faces.extend(numbers.table(1, count(numbers, "nodes"))[0])
-                numbers.sizes((dimension + 1) * count(numbers, "simplices"))  # which fill it
+                    faces.extend(numbers.table(1, numbers.count("nodes"))[0])
+                numbers.sizes((dimension + 1) * numbers.count("simplices"))  # which fill it
             yield entity, Polygons.of(faces), np.array(counts, int)
 
 

@@ -9,6 +9,7 @@ from numpy.typing import DTypeLike, NDArray
 from ...._errors import MeshError
 from ...._types import Floats, Indices
 from ...contents import whole_numbers
+from ...data import MAX_CELLS, check_count
 from ...text import Lines, Words, decode
 
 _BINARY = re.compile(rb"\$MeshFormat\s+[\d.]+[ \t]+1[ \t]+(\d)[ \t\r]*\n(....)", re.DOTALL)
@@ -94,6 +95,11 @@ class BinaryNumbers:
 
     def sizes(self, count: int) -> list[int]:
         return self._take(count, self.types["size"]).tolist()
+
+    def count(self, what: str, limit: int = MAX_CELLS) -> int:
+        [count] = self.sizes(1)
+        check_count(count, what, limit)
+        return count
 
     def reals(self, count: int) -> list[float]:
         return self._take(count, self.types["real"]).tolist()
